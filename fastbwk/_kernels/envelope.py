@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbwk._kernels.leaders import arm_and_score, first_leader, highest_after
 from fastbwk._kernels.ledger import NULL_ARM, Now
 from fastbwk._kernels.plan import Plan, empty_plan
 from fastbwk._simd.lanes import Lanes, anywhere, fma, maximum, spread, where
@@ -68,15 +69,12 @@ class Envelope(NamedTuple):
 
     def _highest(self, slope: Lanes) -> tuple[Lanes, Lanes]:
         """The first arm with the most reward − slope·cost, and that figure, if it is above 0."""
-        points, fall = self.estimates, 0.0 - slope
-        top, best, pair = spread(0), spread(0.0), spread(0)
+        points, fall, leader = self.estimates, 0.0 - slope, first_leader(0.0)
         for arm in range(0, points.shape[1], 2):
             a = fma(fall, points[_COST, arm], points[_REWARD, arm])
             b = fma(fall, points[_COST, arm + 1], points[_REWARD, arm + 1])
-            height = maximum(b, a)
-            top, best = where(height > best, pair + (b > a), top), maximum(height, best)
-            pair += 2
-        return top, best
+            leader = highest_after(leader, a, b)
+        return arm_and_score(leader, points.shape[1])
 
     def exported(self) -> Named:
         return export_fields(self, _LASTING)

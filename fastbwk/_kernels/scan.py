@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbwk._kernels.leaders import arm_and_score, first_leader, lowest_after
 from fastbwk._kernels.ledger import Now
-from fastbwk._simd.lanes import Lanes, fma, minimum, spread, where
+from fastbwk._simd.lanes import Lanes, fma
 from fastbwk._simd.state import across, state
 from fastbwk._simd.tables import Table
+
+_LARGEST = float(np.finfo(float).max)
 
 
 @state
@@ -22,8 +25,7 @@ class Scan(NamedTuple):
         self.ratios[resource, self.chosen] = ratio
 
     def find_least(self, weights: Table, now: Now) -> tuple[Lanes, Lanes]:
-        ratios, pair = self.ratios, spread(0)
-        best, best_arm = spread(np.inf), pair
+        ratios, leader = self.ratios, first_leader(_LARGEST)
         for arm in range(0, ratios.shape[1], 4):  # four at a time, to share the loops' overhead
             a, b = ratios[now.resources, arm], ratios[now.resources, arm + 1]
             c, d = ratios[now.resources, arm + 2], ratios[now.resources, arm + 3]
@@ -33,11 +35,8 @@ class Scan(NamedTuple):
                 b = fma(weight, ratios[resource, arm + 1], b)
                 c = fma(weight, ratios[resource, arm + 2], c)
                 d = fma(weight, ratios[resource, arm + 3], d)
-            first, second = minimum(b, a), minimum(d, c)
-            best_arm, best = where(first < best, pair + (b < a), best_arm), minimum(first, best)
-            pair += 2
-            best_arm, best = where(second < best, pair + (d < c), best_arm), minimum(second, best)
-            pair += 2
+            leader = lowest_after(lowest_after(leader, a, b), c, d)
+        best_arm, best = arm_and_score(leader, ratios.shape[1])
         self.chosen[...] = best_arm
         return best_arm, best
 

@@ -43,8 +43,7 @@ class Scores(NamedTuple):
     def rescore(self, resource: int, ratio: Lanes) -> None:
         """Change a ratio of the chosen arm."""
         self.cost[...] += ratio
-        if anywhere(self.cost[...] > 0.0):  # otherwise it was 0 and still is
-            self.search.rescore(resource, ratio)
+        self.search.rescore(resource, ratio)
 
     def argmin(self, weights: Table, now: Now) -> Lanes:
         # The first arm to score 0 stays the first until its own ratios move, whatever the weights.

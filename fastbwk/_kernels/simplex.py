@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbwk._kernels.leaders import arm_and_score, first_leader, highest_after
 from fastbwk._kernels.ledger import NULL_ARM, Now
 from fastbwk._kernels.plan import Plan, empty_plan
 from fastbwk._simd.compiling import kernel
@@ -102,7 +103,7 @@ class RoundLP(NamedTuple):
 
     def _entering(self, rows: int, first: bool) -> tuple[Lanes, Lanes]:
         """The column that gains most, or the first that gains; and a gain if there is one."""
-        columns, entering, best, pair = self.columns, spread(0), spread(_LEAST_GAIN), spread(0)
+        columns, leader = self.columns, first_leader(_LEAST_GAIN)
         for at in range(0, columns.shape[1], 4):  # four at a time, to share the loops' overhead
             a, b, c, d = columns[0, at], columns[0, at + 1], columns[0, at + 2], columns[0, at + 3]
             for row in range(1, 1 + rows):
@@ -112,12 +113,8 @@ class RoundLP(NamedTuple):
             if first:
                 a, b = minimum(a, _JUST_A_GAIN), minimum(b, _JUST_A_GAIN)
                 c, d = minimum(c, _JUST_A_GAIN), minimum(d, _JUST_A_GAIN)
-            left, right = maximum(b, a), maximum(d, c)
-            entering, best = where(left > best, pair + (b > a), entering), maximum(left, best)
-            pair += 2
-            entering, best = where(right > best, pair + (d > c), entering), maximum(right, best)
-            pair += 2
-        return entering, best
+            leader = highest_after(highest_after(leader, a, b), c, d)
+        return arm_and_score(leader, columns.shape[1])
 
     def _pivot(self, rows: int, entering: Lanes, moving: Lanes) -> None:
         inverse, direction = self.inverse, self.direction

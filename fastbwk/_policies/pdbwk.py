@@ -68,11 +68,13 @@ class PDBwKState(NamedTuple):
     def _bound_and_weigh(self, pulls: Lanes, reward: Lanes, outcome: Table, now: Now) -> None:
         # Step 5: the upper bound u on the reward.
         upper = upper_total(reward, pulls, self.c_rad)
+        per_pull, per_upper = _reciprocals(pulls, upper)
 
         # Step 6: the lower bounds L on consumption, time's first.
-        time = spread(0.0) if self.known_time else lower_total(self.time_cost * pulls, self.c_rad)
-        per_pull, per_upper = _reciprocals(pulls, upper)
-        time = spread(self.time_cost) if self.known_time else time * per_pull
+        time = spread(self.time_cost)
+        if not self.known_time:
+            time = lower_total(self.time_cost * pulls, self.c_rad) * per_pull
+        self.scores.rescore(now.resources, where(upper > 0.0, time * per_upper, _HOPELESS))
         for resource in range(now.resources):
             used, lead_when_chosen = self.records[1 + resource, self.position]
             used += outcome[1 + resource]
@@ -82,7 +84,6 @@ class PDBwKState(NamedTuple):
             self.hedge.pay(resource, lead_when_chosen)
             self.scores.rescore(resource, where(upper > 0.0, lower * per_upper, 0.0))
             self.records[1 + resource, self.position] = used, lower - time
-        self.scores.rescore(now.resources, where(upper > 0.0, time * per_upper, _HOPELESS))
 
     def _still_free(self, pulls: Lanes, outcome: Table, now: Now) -> bool:
         """Whether every L of the pulled arm stays 0, so that no score or weight moves."""

@@ -1,0 +1,45 @@
+"""Following the first arm of least, or greatest, score through a scan that goes two arms at a time.
+
+A leader is its score and its place, counted from the latest pair. Scores are never NaN, and
+the leader's is finite.
+"""
+
+from typing import TypeAlias
+
+from fastbwk._simd.compiling import step
+from fastbwk._simd.lanes import Lanes, maximum, minimum, reinterpret, spread, where
+from fastbwk._simd.width import HAS_AVX512
+
+Leader: TypeAlias = tuple[Lanes, Lanes]
+
+
+@step
+def _less(x: Lanes, y: Lanes) -> Lanes:
+    if HAS_AVX512:
+        return x < y
+    # A difference has the same sign, and is made by a unit that the rest of a scan leaves idle.
+    return reinterpret(x - y) < 0
+
+
+@step
+def first_leader(score: float) -> Leader:
+    """Arm 0 leads with this score, until an arm beats it."""
+    return spread(score), spread(2)
+
+
+@step
+def lowest_after(leader: Leader, first: Lanes, second: Lanes) -> Leader:
+    (best, place), score = leader, minimum(second, first)
+    return minimum(score, best), where(_less(score, best), _less(second, first), place - 2)
+
+
+@step
+def highest_after(leader: Leader, first: Lanes, second: Lanes) -> Leader:
+    (best, place), score = leader, maximum(second, first)
+    return maximum(score, best), where(_less(best, score), _less(first, second), place - 2)
+
+
+@step
+def arm_and_score(leader: Leader, arms: int) -> tuple[Lanes, Lanes]:
+    """Once so many arms have been scanned."""
+    return leader[1] + (arms - 2), leader[0]
