@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from fastbwk._engine.job import Job
-from fastbwk._engine.tally import Tally
+from fastbwk._engine.tally import Tally, in_halves
 from fastbwk._kernels.curves import (
     FIRST_SPEND,
+    LIMBS,
     PRICED,
     RAW,
+    SHARE_UNIT,
     ChangingCurves,
     CurveSums,
     SpentCurves,
@@ -29,10 +31,12 @@ def open_curves(job: Job, laws: np.ndarray, counted: np.ndarray) -> State:
         optimum=to_across(job.optima[laws] - job.optima[0]),
         duals=to_across(job.duals[laws]),
         budgets=to_across(budgets),
+        per_share=to_across(1 / (budgets * SHARE_UNIT)),
         counted=to_across(np.where(counted, -1, 0)),
         per_unit=1 / job.curve_unit,
         horizon=float(setting.last_round),
-        sums=np.zeros((points, FIRST_SPEND + setting.resources, 5, 2), np.int64),
+        points=points,
+        sums=np.zeros(points * (FIRST_SPEND + setting.resources) * LIMBS, np.int64),
     )
     if setting.horizon is None:
         marks = to_across(budgets * share_at(0, points))
@@ -53,7 +57,8 @@ def close_books(
     job: Job, ledger: Ledger, curves: State, first: int, lanes: np.ndarray, tally: Tally
 ) -> None:
     """Enter the instances from `first` on, which ended in these lanes."""
-    sums = (curves if isinstance(curves, CurveSums) else curves.totals).sums
+    flat = (curves if isinstance(curves, CurveSums) else curves.totals).sums
+    sums = in_halves(flat.reshape(len(job.curve_rounds), -1, LIMBS))
     totals = by_instance(Across(ledger.settled.data + ledger.recent.data))[lanes]
     part = Tally(
         first,

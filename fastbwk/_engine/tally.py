@@ -5,10 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from fastbwk._kernels.curves import CURVE_BITS, LIMB_BITS, LOWER_BITS
+from fastbwk._kernels.curves import CURVE_BITS, LIMB_BITS, LIMBS
 
 PER_INSTANCE = ("reward", "rounds", "consumption", "stopped_by", "pseudo_regret")
 CURVES = ("curve_sums", "priced_sums", "spend_sums")
+_LOWER_BITS = 31  # each sum is kept in two halves, so that it cannot overflow
 
 
 @dataclass(eq=False)
@@ -34,10 +35,10 @@ class Tally:
             consumption=np.zeros((count, resources)),
             stopped_by=np.zeros(count, np.int64),
             total_pulls=np.zeros(arms, np.int64),
-            curve_sums=np.zeros((points, 5, 2), np.int64),
+            curve_sums=np.zeros((points, LIMBS, 2), np.int64),
             pseudo_regret=np.zeros(count),
-            priced_sums=np.zeros((points, 5, 2), np.int64),
-            spend_sums=np.zeros((points, resources, 5, 2), np.int64),
+            priced_sums=np.zeros((points, LIMBS, 2), np.int64),
+            spend_sums=np.zeros((points, resources, LIMBS, 2), np.int64),
         )
 
     @classmethod
@@ -69,14 +70,22 @@ class Tally:
             else:
                 own += given[name]
                 if name in CURVES:
-                    own[..., 0] += own[..., 1] >> LOWER_BITS
-                    own[..., 1] &= 2**LOWER_BITS - 1
+                    own[..., 0] += own[..., 1] >> _LOWER_BITS
+                    own[..., 1] &= 2**_LOWER_BITS - 1
+
+
+def in_halves(unsigned: np.ndarray) -> np.ndarray:
+    """A batch's sums, as a tally keeps them."""
+    halves = np.empty((*unsigned.shape, 2), np.int64)
+    halves[..., 0] = unsigned.view(np.uint64) >> np.uint64(_LOWER_BITS)
+    halves[..., 1] = unsigned & (2**_LOWER_BITS - 1)
+    return halves
 
 
 def curve_moments(sums: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The mean at each point and its standard error, in the curve's fixed-point units."""
     halves = sums.astype(object)  # Python's integers cannot overflow
-    limbs = np.moveaxis((halves[..., 0] << LOWER_BITS) + halves[..., 1], -1, 0)
+    limbs = np.moveaxis((halves[..., 0] << _LOWER_BITS) + halves[..., 1], -1, 0)
     high, low, high_high, high_low, low_low = limbs
     total = (high << LIMB_BITS) + low
     squares = (high_high << 2 * LIMB_BITS) + (high_low << LIMB_BITS + 1) + low_low

@@ -14,7 +14,8 @@ from fastbwk._simd.tables import Table
 # A value is under 2^CURVE_BITS units either way, and is shifted up by as much.
 CURVE_BITS = 51
 LIMB_BITS = 26
-LOWER_BITS = 31  # each sum is kept in two halves, so that it cannot overflow
+LIMBS = 5  # high, low, high², high·low and low²
+MOST_LANES = 2 ** (64 - 2 * LIMB_BITS)  # whose limbs can be summed in 64 bits
 SHARE_UNIT = 2.0 ** (1 - CURVE_BITS)
 
 RAW, PRICED, FIRST_SPEND = range(3)
@@ -23,23 +24,18 @@ _WHOLE = 2.0**52  # adding it leaves a whole number in a float's low bits
 
 
 @step
-def _enter(sums: Table, point: int, curve: int, units: Lanes, counted: Lanes) -> None:
+def _enter(sums: Table, curve: int, units: Lanes, counted: Lanes) -> None:
     """Round each lane's value, and add it and its square to the curve's sums."""
     bits = reinterpret(round_down(units + (2**CURVE_BITS + 0.5)) + _WHOLE) & counted
     high, low = (bits >> LIMB_BITS) & (2**LIMB_BITS - 1), bits & (2**LIMB_BITS - 1)
     both, high_high = sums_of_lanes((high << 32) | low, high * high)
     high_low, low_low = sums_of_lanes(high * low, low * low)
-    sums[point, curve, 0, 1] += both >> 32  # too small to overflow within a batch
-    sums[point, curve, 1, 1] += both & (2**32 - 1)
-    _add_in_halves(sums, point, curve, 2, high_high)
-    _add_in_halves(sums, point, curve, 3, high_low)
-    _add_in_halves(sums, point, curve, 4, low_low)
-
-
-@step
-def _add_in_halves(sums: Table, point: int, curve: int, limb: int, total: int) -> None:
-    sums[point, curve, limb, 0] += total >> LOWER_BITS
-    sums[point, curve, limb, 1] += total & (2**LOWER_BITS - 1)
+    first = curve * LIMBS
+    sums[first] += both >> 32
+    sums[first + 1] += both & (2**32 - 1)
+    sums[first + 2] += high_high
+    sums[first + 3] += high_low
+    sums[first + 4] += low_low
 
 
 @state
@@ -50,10 +46,12 @@ class CurveSums(NamedTuple):
     optimum: Table  # less the first law's, which is added back in floating point
     duals: Table  # time last
     budgets: Table
+    per_share: Table  # from what is used of each, to units
     counted: Table  # every bit set, but none in lanes that only fill a group
     per_unit: float
     horizon: float
-    sums: Table  # (point, curve, limb, half); the limbs are high, low, high², high·low and low²
+    points: int
+    sums: Table  # (point, curve, limb), flat, and to be read as unsigned
 
     def follow(self, world: State, ledger: Ledger) -> None:
         """The loop calls this after every round, and `add` at each of `rounds`."""
@@ -64,18 +62,18 @@ class CurveSums(NamedTuple):
 
     def record(self, point: int, ledger: Ledger, t: int, of_time: Lanes, counted: Lanes) -> None:
         reward = ledger.settled[0] + ledger.recent[0]
+        first = point * (FIRST_SPEND + self.budgets.shape[0])
         raw = self.optimum[...] * (t / self.horizon) - reward
-        _enter(self.sums, point, RAW, raw * self.per_unit, counted)
+        _enter(self.sums, first + RAW, raw * self.per_unit, counted)
 
         # What a finished run has left is of no more use, so it is charged for all of it.
         running, charge = ledger.still_running() & spread(t < self.horizon), of_time
         for resource in range(self.budgets.shape[0]):
             used = ledger.settled[1 + resource] + ledger.recent[1 + resource]
-            budget = self.budgets[resource]
-            charge += self.duals[resource] * where(running, used, budget)
-            share = used * (1 / (budget * SHARE_UNIT))
-            _enter(self.sums, point, FIRST_SPEND + resource, share, counted)
-        _enter(self.sums, point, PRICED, (charge - reward) * self.per_unit, counted)
+            charge += self.duals[resource] * where(running, used, self.budgets[resource])
+            share = used * self.per_share[resource]
+            _enter(self.sums, first + FIRST_SPEND + resource, share, counted)
+        _enter(self.sums, first + PRICED, (charge - reward) * self.per_unit, counted)
 
 
 @state
@@ -108,7 +106,7 @@ class SpentCurves(NamedTuple):
     marks: Table  # the use of each resource that passes the next point
 
     def follow(self, world: State, ledger: Ledger) -> None:
-        points, resources = self.totals.sums.shape[0], self.marks.shape[0]
+        points, resources = self.totals.points, self.marks.shape[0]
         while True:
             due = spread(False)
             for resource in range(resources):
@@ -126,7 +124,7 @@ class SpentCurves(NamedTuple):
 
     def add(self, point: int, ledger: Ledger) -> None:
         """The points that a run never passed are read at its end."""
-        for later in range(least(self.passed[...]), self.totals.sums.shape[0]):
+        for later in range(least(self.passed[...]), self.totals.points):
             counted = where(self.passed[...] <= later, self.totals.counted[...], 0)
             self.totals.record(later, ledger, self.rounds[0], spread(0.0), counted)
 
