@@ -19,6 +19,7 @@ from fastbwk._kernels.ziggurat import Ziggurat, magnitude, two_to_four, ziggurat
 from fastbwk._simd.compiling import step
 from fastbwk._simd.elementary import log
 from fastbwk._simd.lanes import (
+    WIDTH,
     Lanes,
     fma,
     lane_bits,
@@ -35,7 +36,6 @@ from fastbwk._simd.tables import Table, of_lane
 
 # A proposal is one random word. The ziggurat takes its top 54 bits. The low 10 begin a uniform
 # level, whose other bits are drawn if need be; it is kept if 1 − level is below its chance.
-_NONE = -1
 
 
 @state
@@ -46,6 +46,7 @@ class Betas(NamedTuple):
     scales: Table  # 1/√(9d) of each count; 0 for a count of 1
     drawn: Table  # each cell's gamma
     words: Table  # each cell's proposal
+    doubtful: Table  # shared: cells to judge, each with its lanes as the low bits
     ziggurat: Ziggurat
 
     def count_toss(self, coin: int, arm: Lanes, heads: Lanes, tossed: Lanes) -> None:
@@ -57,26 +58,21 @@ class Betas(NamedTuple):
     def draw_biases(self, coin: int, streams: Streams, wanted: Lanes) -> None:
         """Draw this coin of every arm, for `drawn_bias`."""
         streams.fill_words(self.words)
-        arms, unsettled, place = self.counts.shape[2], spread(float(_NONE)), spread(0.0)
+        arms, doubts = self.counts.shape[2], 0
         for side in range(2):
             for arm in range(arms):
                 cell, count = side * arms + arm, self.counts[side, coin, arm]
                 point, margin = self.ziggurat.propose(self.words[cell], count == 1.0)
                 t = point * self.scales[side, coin, arm]
-                sure = minimum(margin, _margin(point, t, self.words[cell])) > 0.0
-                # An unsettled cell holds the last such cell before it.
-                self.drawn[cell] = where(sure, _gamma(count, point, t), unsettled)
-                unsettled = where(sure, unsettled, place)
-                place += 1.0
-        lanes = lane_bits(wanted & (unsettled != _NONE))
-        while lanes:
-            lane = lowest_bit(lanes)
-            lanes &= lanes - 1
-            cell = int(pick(unsettled, lane))
-            while cell != _NONE:
-                earlier = int(of_lane(self.drawn, lane)[cell])
-                self._settle(coin, cell, lane, streams)
-                cell = earlier
+                self.drawn[cell] = _gamma(count, point, t)
+                lanes = lane_bits(minimum(margin, _margin(point, t, self.words[cell])) <= 0.0)
+                self.doubtful[doubts] = cell << WIDTH | lanes  # overwritten, if there are none
+                doubts += lanes != 0
+        for doubt in range(doubts - 1, -1, -1):
+            cell, lanes = self.doubtful[doubt] >> WIDTH, self.doubtful[doubt] & lane_bits(wanted)
+            while lanes:
+                self._settle(coin, cell, lowest_bit(lanes), streams)
+                lanes &= lanes - 1
 
     def drawn_bias(self, arm: int) -> Lanes:
         heads = self.drawn[arm]
@@ -129,6 +125,7 @@ def open_betas(groups: int, coins: int, arms: int) -> Betas:
         scales=across(groups, 2, coins, arms),
         drawn=across(groups, 2 * arms),
         words=across(groups, 2 * arms, fill=0),
+        doubtful=np.zeros(2 * arms, np.int64),
         ziggurat=ziggurat(),
     )
 
