@@ -4,6 +4,7 @@ A leader is its score and its place, counted from the latest pair. Scores are ne
 the leader's is finite.
 """
 
+import sys
 from typing import TypeAlias
 
 from fastbwk._simd.compiling import step
@@ -11,6 +12,8 @@ from fastbwk._simd.lanes import Lanes, maximum, minimum, reinterpret, spread, wh
 from fastbwk._simd.width import HAS_AVX512
 
 Leader: TypeAlias = tuple[Lanes, Lanes]
+
+LARGEST = sys.float_info.max
 
 
 @step

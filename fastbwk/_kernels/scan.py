@@ -4,13 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbwk._kernels.leaders import arm_and_score, first_leader, lowest_after
+from fastbwk._kernels.leaders import LARGEST, arm_and_score, first_leader, lowest_after
 from fastbwk._kernels.ledger import Now
 from fastbwk._simd.lanes import Lanes, fma
 from fastbwk._simd.state import across, state
 from fastbwk._simd.tables import Table
-
-_LARGEST = float(np.finfo(float).max)
 
 
 @state
@@ -25,7 +23,7 @@ class Scan(NamedTuple):
         self.ratios[resource, self.chosen] = ratio
 
     def find_least(self, weights: Table, now: Now) -> tuple[Lanes, Lanes]:
-        ratios, leader = self.ratios, first_leader(_LARGEST)
+        ratios, leader = self.ratios, first_leader(LARGEST)
         for arm in range(0, ratios.shape[1], 4):  # four at a time, to share the loops' overhead
             a, b = ratios[now.resources, arm], ratios[now.resources, arm + 1]
             c, d = ratios[now.resources, arm + 2], ratios[now.resources, arm + 3]

@@ -1,18 +1,21 @@
 """The search for the least score among many arms: one instance at a time, with arms as lanes.
 
-The arms are cut into 32 runs. A first pass, in float32, finds a floor under each run. Only the
+The arms are cut into 64 runs. A first pass, in float32, finds a floor under each run. Only the
 runs whose floor leaves them a chance are then searched in float64, as the plain scan would.
+Where many arms all but tie, the first pass rules out too little, and is left out for a while.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from fastbwk._kernels.leaders import LARGEST, arm_and_score, first_leader, lowest_after
 from fastbwk._kernels.ledger import Now
 from fastbwk._simd.compiling import step
 from fastbwk._simd.lanes import (
     WIDTH,
     Lanes,
+    count_bits,
     fma,
     lane_bits,
     lane_numbers,
@@ -37,13 +40,30 @@ from fastbwk._simd.tables import Table, load_run, of_lane
 
 # Rough numbers are 0 or lie between these, so that no product of two overflows or underflows.
 # Those outside are lowered, so only rounding can put a rough score above the true one.
-_SMALLEST, _LARGEST = 2.0**-60, 2.0**60
-_EVERY_RUN = 2**SINGLES - 1
+_LEAST_ROUGH, _MOST_ROUGH = 2.0**-60, 2.0**60
+_MOST_RUNS, _REST = 16, 32
 
 
 @step
 def _roughly(x: Lanes) -> Lanes:
-    return where(x < _SMALLEST, 0.0, minimum(x, _LARGEST))
+    return where(x < _LEAST_ROUGH, 0.0, minimum(x, _MOST_ROUGH))
+
+
+@step
+def _four_vectors(ratios: Table, resource: int, start: int) -> tuple[Lanes, ...]:
+    return (
+        load_run(ratios, (resource, start)),
+        load_run(ratios, (resource, start + WIDTH)),
+        load_run(ratios, (resource, start + 2 * WIDTH)),
+        load_run(ratios, (resource, start + 3 * WIDTH)),
+    )
+
+
+@step
+def _first_least(starts: Lanes, scores: Lanes) -> tuple[int, float]:
+    """With arms as lanes: lane k holds the score of arm `starts` + k."""
+    score = least(scores)
+    return int(least(where(scores == score, starts + lane_numbers(), np.inf))), score
 
 
 @state
@@ -51,12 +71,13 @@ class Sieve(NamedTuple):
     ratios: Table  # (resource, arm), padded
     chosen: Table
     score: Table  # the chosen arm's
-    rough: Table  # (resource, cell): a row of 32 cells holds an arm of each run
+    rough: Table  # (resource, cell): a row of 64 cells holds an arm of each run
     cell_of: Table  # each arm
     stale: Table  # whether the rough ratios must be made afresh
     rough_weights: Table  # over the heaviest
     bound: Table
     runs: Table  # as bits, those that are left to search
+    rest: Table  # rounds left in which to search every arm
     margin: float  # 1 + more than the relative error of a rough score
 
     def select(self, arm: int) -> None:
@@ -75,7 +96,7 @@ class Sieve(NamedTuple):
             self.rough_weights[resource] = _roughly(weights[resource] * scale)
         self.rough_weights[now.resources] = _roughly(scale)
 
-        lanes = lane_bits(now.active)
+        lanes = lane_bits(now.active & (self.rest[...] == 0))
         while lanes:
             lane = lowest_bit(lanes)
             lanes &= lanes - 1
@@ -86,14 +107,17 @@ class Sieve(NamedTuple):
         lanes = lane_bits(now.active)
         while lanes:
             lane = lowest_bit(lanes)
-            runs = of_lane(self.runs, lane)
-            arm, score = self._search_runs(runs[...], of_lane(weights, lane), lane, now.resources)
+            lanes &= lanes - 1
+            own, rest = of_lane(weights, lane), of_lane(self.rest, lane)
+            arm, score = 0, np.inf
+            if rest[...]:
+                rest[...] -= 1
+            else:
+                arm, score = self._search_runs(own, lane, now.resources)
             # The other runs' floors pass the bound. Only lowered numbers leave any doubt.
-            settled = score * pick(scale, lane) * self.margin <= of_lane(self.bound, lane)[...]
-            if settled or runs[...] == _EVERY_RUN:
-                of_lane(self.chosen, lane)[...], of_lane(self.score, lane)[...] = arm, score
-                lanes &= lanes - 1
-            runs[...] = _EVERY_RUN
+            if score * pick(scale, lane) * self.margin > of_lane(self.bound, lane)[...]:
+                arm, score = self._search_all(own, lane, now.resources)
+            of_lane(self.chosen, lane)[...], of_lane(self.score, lane)[...] = arm, score
         return self.chosen[...], self.score[...]
 
     def _sift(self, lane: int, resources: int) -> None:
@@ -107,13 +131,13 @@ class Sieve(NamedTuple):
             floors = lesser(scores, floors)
         bound = least_single(floors) * np.float32(self.margin * self.margin)
         of_lane(self.bound, lane)[...] = bound
-        of_lane(self.runs, lane)[...] = bits_at_most(floors, bound)
+        runs = of_lane(self.runs, lane)[...] = bits_at_most(floors, bound)
+        of_lane(self.rest, lane)[...] = _REST if count_bits(runs) > _MOST_RUNS else 0
 
-    def _search_runs(
-        self, runs: int, weights: Table, lane: int, resources: int
-    ) -> tuple[int, float]:
-        """The first arm of least score in these runs, or in a few arms past their ends."""
+    def _search_runs(self, weights: Table, lane: int, resources: int) -> tuple[int, float]:
+        """The first arm of least score in the runs that are left, or just past their ends."""
         ratios, length = of_lane(self.ratios, lane), self.rough.shape[1] // SINGLES
+        runs = of_lane(self.runs, lane)[...]
         best, best_start, start = spread(np.inf), spread(0.0), 0
         while runs:
             first = lowest_bit(runs) * length
@@ -125,8 +149,19 @@ class Sieve(NamedTuple):
                     scores = fma(weights[resource], load_run(ratios, (resource, start)), scores)
                 best_start, best = where(scores < best, start, best_start), minimum(scores, best)
                 start += WIDTH
-        score = least(best)
-        return int(least(where(best == score, best_start + lane_numbers(), np.inf))), score
+        return _first_least(best_start, best)
+
+    def _search_all(self, weights: Table, lane: int, resources: int) -> tuple[int, float]:
+        ratios, leader = of_lane(self.ratios, lane), first_leader(LARGEST)
+        for start in range(0, self.rough.shape[1], 4 * WIDTH):
+            a, b, c, d = _four_vectors(ratios, resources, start)
+            for resource in range(resources):
+                weight, (p, q, r, s) = weights[resource], _four_vectors(ratios, resource, start)
+                a, b = fma(weight, p, a), fma(weight, q, b)
+                c, d = fma(weight, r, c), fma(weight, s, d)
+            leader = lowest_after(lowest_after(leader, a, b), c, d)
+        place, best = arm_and_score(leader, self.rough.shape[1] // WIDTH)
+        return _first_least(place * float(WIDTH), best)
 
     def _copy_roughly(self, lane: int) -> None:
         ratios, rough = of_lane(self.ratios, lane), of_lane(self.rough, lane)
@@ -152,5 +187,6 @@ def open_sieve(groups: int, arms: int, resources: int) -> Sieve:
         rough_weights=within(groups, resources // 2 * 2 + 2, fill=SINGLE),
         bound=across(groups),
         runs=across(groups, fill=0),
+        rest=across(groups, fill=0),
         margin=1 + (resources + 8) * 2.0**-23,
     )

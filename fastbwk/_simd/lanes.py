@@ -266,6 +266,12 @@ def lowest_bit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     return builder.cttz(args[0], cgutils.true_bit)
 
 
+@primitive(lambda bits: types.int64)
+def count_bits(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    """count_bits(bits): how many are 1."""
+    return builder.ctpop(args[0])
+
+
 @primitive(lambda x: x.dtype)
 def least(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     """least(x): the smallest of the lanes, as a scalar."""

@@ -1,4 +1,4 @@
-"""`Singles`: 32 consecutive cells of a float32 table, for a quick first look at one instance.
+"""`Singles`: 64 consecutive cells of a float32 table, for a quick first look at one instance.
 
 They have `+`, and `*` by a scalar. The two may or may not be fused, so the last bits depend on
 the processor: use them for bounds, never for results.
@@ -15,7 +15,7 @@ from numba.extending import models, register_model
 from fastbwk._simd.lanes import declare, primitive, shuffle
 from fastbwk._simd.tables import address_of
 
-SINGLES = 32
+SINGLES = 64
 
 Singles: TypeAlias = Any
 
@@ -96,4 +96,4 @@ def least_single(context: Any, builder: Any, sig: Any, args: Any) -> Any:
 def bits_at_most(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     """bits_at_most(x, bound): an integer whose bit k says whether cell k is at most the bound."""
     within = builder.fcmp_ordered("<=", args[0], _spread(context, builder, args[1], sig.args[1]))
-    return builder.zext(builder.bitcast(within, ir.IntType(SINGLES)), ir.IntType(64))
+    return builder.bitcast(within, ir.IntType(SINGLES))
