@@ -71,14 +71,14 @@ def number(
         result = float(value)
     except OverflowError:
         result = math.inf
-    for holds, rule in [
-        (math.isfinite(result), "finite"),
-        (result > above, f"above {above:g}"),
-        (result >= at_least, f"at least {at_least:,.15g}"),
-        (result <= at_most, f"at most {at_most:,.15g}"),
+    for holds, rule, limit in [
+        (math.isfinite(result), "finite", None),
+        (result > above, "above {:g}", above),
+        (result >= at_least, "at least {:,.15g}", at_least),
+        (result <= at_most, "at most {:,.15g}", at_most),
     ]:
         if not holds:
-            raise ValueError(f"{name} must be {rule}, not {show(value)}")
+            raise ValueError(f"{name} must be {rule.format(limit)}, not {show(value)}")
     return result
 
 

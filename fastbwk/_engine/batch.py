@@ -108,9 +108,9 @@ class Batch:
         self._running_groups = needed
         return running
 
-    def write_to(self, tally: Tally) -> None:
+    def tally(self) -> Tally:
         lanes = np.argsort(self.row_of_lane.data.ravel())[: self.count]
-        close_books(self.job, self.ledger, self.curve, self.first, lanes, tally)
+        return close_books(self.job, self.ledger, self.curve, self.first, lanes)
 
 
 def run_shard(
@@ -121,7 +121,7 @@ def run_shard(
     report: Callable[[int], None] | None = None,
 ) -> Tally:
     """Run consecutive instances on this thread, reporting instance-rounds as they are done."""
-    tally = job.empty_tally(first, count)
+    tally = job.empty_tally(first, count) if count > job.batch else None
     for offset in range(0, count, job.batch):
         size = min(job.batch, count - offset)
         rows = None if sellers is None else sellers.part(first + offset, size).rows()
@@ -129,5 +129,7 @@ def run_shard(
         for start, stop in batch.stretches():
             if report:
                 report(size * (min(stop, job.length) - min(start, job.length)))
-        batch.write_to(tally)
+        if tally is None:
+            return batch.tally()
+        tally.add(batch.tally())
     return tally

@@ -9,6 +9,7 @@ from fastbwk._engine.tally import Tally, in_halves
 from fastbwk._kernels.curves import (
     FIRST_SPEND,
     LIMBS,
+    MOST_LANES,
     PRICED,
     RAW,
     SHARE_UNIT,
@@ -25,6 +26,7 @@ from fastbwk._solvers.programs import gaps_at
 
 def open_curves(job: Job, laws: np.ndarray, counted: np.ndarray) -> State:
     setting, points, groups = job.setting, len(job.curve_rounds), len(laws) // WIDTH
+    assert len(laws) <= MOST_LANES
     budgets = setting.budgets_of(laws)
     totals = CurveSums(
         job.curve_rounds,
@@ -53,10 +55,8 @@ def _worth_of_time(job: Any, laws: np.ndarray, rounds: Any) -> np.ndarray:
     return job.law.worth_of_time(job.blocks.time_duals, laws, rounds)
 
 
-def close_books(
-    job: Job, ledger: Ledger, curves: State, first: int, lanes: np.ndarray, tally: Tally
-) -> None:
-    """Enter the instances from `first` on, which ended in these lanes."""
+def close_books(job: Job, ledger: Ledger, curves: State, first: int, lanes: np.ndarray) -> Tally:
+    """The tally of the instances from `first` on, which ended in these lanes."""
     flat = (curves if isinstance(curves, CurveSums) else curves.totals).sums
     sums = in_halves(flat.reshape(len(job.curve_rounds), -1, LIMBS))
     totals = by_instance(Across(ledger.settled.data + ledger.recent.data))[lanes]
@@ -73,7 +73,7 @@ def close_books(
     if not job.replayed:  # the duals price draws from the law, and say nothing of other sellers
         part.priced_sums = sums[:, PRICED]
         part.pseudo_regret = _pseudo_regret(job, ledger, curves, part, lanes)
-    tally.add(part)
+    return part
 
 
 def _pseudo_regret(

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from fastbwk import _checks as check
 from fastbwk._kernels.hedge import Hedge, open_hedge
 from fastbwk._kernels.ledger import NULL_ARM, Now
@@ -12,9 +14,11 @@ from fastbwk._policies.base import Cohort, Policy
 from fastbwk._setting import Setting
 from fastbwk._simd.compiling import step
 from fastbwk._simd.elementary import exp
-from fastbwk._simd.lanes import Lanes, anywhere, spread, where
+from fastbwk._simd.lanes import WIDTH, Lanes, anywhere, lane_numbers, minimum, spread, where
 from fastbwk._simd.state import across, state
-from fastbwk._simd.tables import Table
+from fastbwk._simd.tables import Table, load_run, store_run
+
+_BLOCK, _MANY_ARMS = 16, 144
 
 
 @step
@@ -35,6 +39,7 @@ class LagrangeBwKState(NamedTuple):
     rate: float
     pace: float  # B/T
     weights: Table  # EXP3-IX's, of each arm and last of the null arm
+    sums: Table  # shared: (block, lane), of the weights before each block; empty for few arms
     total: Table
     drawn: Table
     hedge: Hedge
@@ -42,9 +47,28 @@ class LagrangeBwKState(NamedTuple):
 
     def choose(self, now: Now) -> Lanes:
         arms, quantile = self.weights.shape[0] - 1, self.streams.uniform(now.active)
-        drawn, self.total[...] = _draw(self.weights, arms, self.weights[arms], quantile)
-        self.drawn[...] = drawn
+        if self.sums.shape[0]:
+            drawn, total = self._draw_by_blocks(arms, quantile)
+        else:
+            drawn, total = _draw(self.weights, arms, self.weights[arms], quantile)
+        self.drawn[...], self.total[...] = drawn, total
         return where(drawn < arms, drawn, NULL_ARM)
+
+    def _draw_by_blocks(self, arms: int, quantile: Lanes) -> tuple[Lanes, Lanes]:
+        """As `_draw`, to the bit, but each lane goes over only one block of arms again."""
+        total, below = self.weights[arms], spread(0.0)
+        for block in range(self.sums.shape[0]):
+            store_run(self.sums, (block, 0), below)
+            for arm in range(block * _BLOCK, min(arms, (block + 1) * _BLOCK)):
+                total, below = total + self.weights[arm], below + self.weights[arm]
+        own, target = spread(0), quantile * total
+        for block in range(1, self.sums.shape[0]):
+            own += where(load_run(self.sums, (block, 0)) <= target, 1, 0)
+        drawn, below = own * _BLOCK, self.sums[own, lane_numbers()]
+        for place in range(_BLOCK):
+            below += self.weights[minimum(own * _BLOCK + place, arms)]
+            drawn += where(below <= target, 1, 0)
+        return minimum(drawn, arms), total
 
     def learn(self, arm: Lanes, outcome: Table, now: Now) -> None:
         quantile = self.streams.uniform(now.active)
@@ -101,10 +125,12 @@ class LagrangeBwK(Policy):
     def _start(self, setting: Setting, cohort: Cohort) -> LagrangeBwKState:
         choices, experts, horizon = setting.arms + 1, setting.resources + 1, setting.last_round
         dual_rate = self.dual_rate or math.sqrt(math.log(experts) / horizon)
+        blocks = math.ceil(setting.arms / _BLOCK) if setting.arms >= _MANY_ARMS else 0
         return LagrangeBwKState(
             rate=self.primal_rate or math.sqrt(2 * math.log(choices) / (choices * horizon)),
             pace=setting.pace,
             weights=across(cohort.groups, choices, fill=1.0),
+            sums=np.zeros((blocks, WIDTH)),
             total=across(cohort.groups),
             drawn=across(cohort.groups, fill=0),
             hedge=open_hedge(cohort.groups, experts, dual_rate),

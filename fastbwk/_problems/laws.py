@@ -121,7 +121,7 @@ class PostedPriceLaw(Law):
     def means(self) -> np.ndarray:
         return self.thresholds[..., None] * self._deals
 
-    @property
+    @cached_property
     def largest_reward(self) -> float:
         return float(self._deals[:, 0].max())
 

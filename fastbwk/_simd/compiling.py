@@ -61,6 +61,14 @@ def bind(entry: Any, *arguments: Any) -> Callable[..., Any]:
 
 def _outline(value: Any) -> Any:
     """All that decides a value's Numba type."""
-    if isinstance(value, np.ndarray):
-        return value.dtype, value.ndim, value.flags.num
-    return (type(value), *map(_outline, value)) if isinstance(value, tuple) else type(value)
+    outline: list[Any] = []
+    waiting = [value]
+    for part in waiting:  # it grows on the way, which is quicker than recursion
+        if isinstance(part, np.ndarray):
+            outline += part.dtype, part.ndim, part.flags.num
+        else:
+            outline.append(type(part))
+            if isinstance(part, tuple):
+                outline.append(len(part))
+                waiting += part
+    return tuple(outline)

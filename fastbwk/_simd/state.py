@@ -47,7 +47,7 @@ class Within(NamedTuple):
         return self.data.view(np.int64).reshape(len(self.data), 1, WIDTH, -1)
 
 
-_DTYPES = {int: np.int64, float: np.float64, complex: np.complex128, np.float32: np.float32}
+_DTYPES: dict[type, np.dtype] = {kind: np.dtype(kind) for kind in (int, float, complex, np.float32)}
 
 PAIRS = 0j
 """As a fill: cells that are pairs of floats, both 0."""
@@ -63,10 +63,10 @@ def lanes_for(count: int) -> np.ndarray:
 
 def _aligned(shape: tuple[int, ...], fill: complex) -> np.ndarray:
     """An array that starts on a cache line, so that no vector straddles two."""
-    dtype = np.dtype(_DTYPES[type(fill)])
+    dtype = _DTYPES[type(fill)]
     raw = np.empty(math.prod(shape) * dtype.itemsize + 64, np.uint8)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(raw.data))  # quicker than raw.ctypes
-    array: np.ndarray = np.ndarray(shape, dtype, raw.data, -address % 64)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw))  # type: ignore[arg-type]
+    array: np.ndarray = np.ndarray(shape, dtype, raw, -address % 64)
     array.fill(fill)
     return array
 
