@@ -38,6 +38,7 @@ def open_curves(job: Job, laws: np.ndarray, counted: np.ndarray) -> State:
         per_unit=1 / job.curve_unit,
         horizon=float(setting.last_round),
         points=points,
+        latest=np.zeros((FIRST_SPEND + setting.resources) * LIMBS, np.int64),
         sums=np.zeros(points * (FIRST_SPEND + setting.resources) * LIMBS, np.int64),
     )
     if setting.horizon is None:

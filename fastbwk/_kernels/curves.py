@@ -23,21 +23,6 @@ RAW, PRICED, FIRST_SPEND = range(3)
 _WHOLE = 2.0**52  # adding it leaves a whole number in a float's low bits
 
 
-@step
-def _enter(sums: Table, curve: int, units: Lanes, counted: Lanes) -> None:
-    """Round each lane's value, and add it and its square to the curve's sums."""
-    bits = reinterpret(round_down(units + (2**CURVE_BITS + 0.5)) + _WHOLE) & counted
-    high, low = (bits >> LIMB_BITS) & (2**LIMB_BITS - 1), bits & (2**LIMB_BITS - 1)
-    both, high_high = sums_of_lanes((high << 32) | low, high * high)
-    high_low, low_low = sums_of_lanes(high * low, low * low)
-    first = curve * LIMBS
-    sums[first] += both >> 32
-    sums[first + 1] += both & (2**32 - 1)
-    sums[first + 2] += high_high
-    sums[first + 3] += high_low
-    sums[first + 4] += low_low
-
-
 @state
 class CurveSums(NamedTuple):
     """Exact sums, and sums of squares, of raw regret, priced regret and each budget's spend."""
@@ -51,29 +36,52 @@ class CurveSums(NamedTuple):
     per_unit: float
     horizon: float
     points: int
+    latest: Table  # shared: (curve, limb), flat; what this group adds to a point
     sums: Table  # (point, curve, limb), flat, and to be read as unsigned
 
     def follow(self, world: State, ledger: Ledger) -> None:
         """The loop calls this after every round, and `add` at each of `rounds`."""
 
-    def add(self, point: int, ledger: Ledger) -> None:
+    def add(self, point: int, ledger: Ledger, moved: bool) -> None:
+        """Unless the ledger has `moved`, the last call was for this group too."""
         t = self.rounds[point]
-        self.record(point, ledger, t, self.duals[self.budgets.shape[0]] * t, self.counted[...])
+        of_time = self.duals[self.budgets.shape[0]] * t
+        self.record(point, ledger, t, of_time, self.counted[...], moved)
 
-    def record(self, point: int, ledger: Ledger, t: int, of_time: Lanes, counted: Lanes) -> None:
+    def record(
+        self, point: int, ledger: Ledger, t: int, of_time: Lanes, counted: Lanes, moved: bool
+    ) -> None:
         reward = ledger.settled[0] + ledger.recent[0]
-        first = point * (FIRST_SPEND + self.budgets.shape[0])
-        raw = self.optimum[...] * (t / self.horizon) - reward
-        _enter(self.sums, first + RAW, raw * self.per_unit, counted)
+        if moved or anywhere(self.optimum[...] != 0.0):
+            raw = self.optimum[...] * (t / self.horizon) - reward
+            self._sum_lanes(RAW, raw * self.per_unit, counted)
 
         # What a finished run has left is of no more use, so it is charged for all of it.
         running, charge = ledger.still_running() & spread(t < self.horizon), of_time
         for resource in range(self.budgets.shape[0]):
             used = ledger.settled[1 + resource] + ledger.recent[1 + resource]
             charge += self.duals[resource] * where(running, used, self.budgets[resource])
-            share = used * self.per_share[resource]
-            _enter(self.sums, first + FIRST_SPEND + resource, share, counted)
-        _enter(self.sums, first + PRICED, (charge - reward) * self.per_unit, counted)
+            if moved:
+                self._sum_lanes(FIRST_SPEND + resource, used * self.per_share[resource], counted)
+        self._sum_lanes(PRICED, (charge - reward) * self.per_unit, counted)
+        cells = self.latest.shape[0]
+        for first in range(0, cells, LIMBS):
+            at, sums, latest = point * cells + first, self.sums, self.latest
+            sums[at] += latest[first]
+            sums[at + 1] += latest[first + 1]
+            sums[at + 2] += latest[first + 2]
+            sums[at + 3] += latest[first + 3]
+            sums[at + 4] += latest[first + 4]
+
+    def _sum_lanes(self, curve: int, units: Lanes, counted: Lanes) -> None:
+        """Round each lane's value, and sum it and its square."""
+        bits = reinterpret(round_down(units + (2**CURVE_BITS + 0.5)) + _WHOLE) & counted
+        high, low = (bits >> LIMB_BITS) & (2**LIMB_BITS - 1), bits & (2**LIMB_BITS - 1)
+        both, high_high = sums_of_lanes((high << 32) | low, high * high)
+        high_low, low_low = sums_of_lanes(high * low, low * low)
+        latest, first = self.latest, curve * LIMBS
+        latest[first], latest[first + 1] = both >> 32, both & (2**32 - 1)
+        latest[first + 2], latest[first + 3], latest[first + 4] = high_high, high_low, low_low
 
 
 @state
@@ -91,9 +99,11 @@ class ChangingCurves(NamedTuple):
         gap = self.gaps[world.law[...], ledger.entry[...]]
         self.lost[...] += where(ledger.still_running(), gap, 0.0)
 
-    def add(self, point: int, ledger: Ledger) -> None:
+    def add(self, point: int, ledger: Ledger, moved: bool) -> None:
         of_time = self.worth_of_time[self.problem[...], point]
-        self.totals.record(point, ledger, self.rounds[point], of_time, self.totals.counted[...])
+        self.totals.record(
+            point, ledger, self.rounds[point], of_time, self.totals.counted[...], moved
+        )
 
 
 @state
@@ -116,17 +126,17 @@ class SpentCurves(NamedTuple):
                 return
             point = least(where(due, self.passed[...], points))
             due &= self.passed[...] == point
-            self.totals.record(point, ledger, 0, spread(0.0), where(due, -1, 0))
+            self.totals.record(point, ledger, 0, spread(0.0), where(due, -1, 0), True)
             self.passed[...] += where(due, 1, 0)
             for resource in range(resources):
                 mark = self.totals.budgets[resource] * share_at(point + 1, points)
                 self.marks[resource] = where(due, mark, self.marks[resource])
 
-    def add(self, point: int, ledger: Ledger) -> None:
+    def add(self, point: int, ledger: Ledger, moved: bool) -> None:
         """The points that a run never passed are read at its end."""
         for later in range(least(self.passed[...]), self.totals.points):
             counted = where(self.passed[...] <= later, self.totals.counted[...], 0)
-            self.totals.record(later, ledger, self.rounds[0], spread(0.0), counted)
+            self.totals.record(later, ledger, self.rounds[0], spread(0.0), counted, True)
 
 
 @step

@@ -41,6 +41,7 @@ def advance(
         t, point, block_start, block_stop = start, first_point, start, start
         while t < stop:
             pause = min(stop, tally.rounds[point])
+            moved = t == start or anywhere(book.still_running())
             while t < pause and anywhere(book.still_running()):
                 if t == block_stop:
                     block_start, block_stop = t, min(stop, t + block.shape[0])
@@ -56,7 +57,7 @@ def advance(
                 t += 1
             t = pause
             if t == tally.rounds[point]:
-                tally.add(point, book)
+                tally.add(point, book, moved)
                 point += 1
 
 
