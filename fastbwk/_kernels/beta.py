@@ -112,6 +112,8 @@ def _gamma(count: Lanes, point: Lanes, t: Lanes) -> Lanes:
 @step
 def _passes(count: float, t: float, needed: float) -> bool:
     """Whether Marsaglia and Tsang's chance is above this."""
+    if 0.75 * count * (t * t) * (t * t) < (1.0 - needed) * min(1.0 + t, 1.0):  # by the bound
+        return True
     logs = log(where(lane_numbers() == 0, 1.0 + t, needed))  # two for the price of one
     t = (1.0 + t) - 1.0  # rounded as the logarithm saw it, since nearly all of that cancels
     series = t * (1.0 - t * (0.5 - t * (1 / 3)))

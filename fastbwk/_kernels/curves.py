@@ -100,10 +100,8 @@ class ChangingCurves(NamedTuple):
         self.lost[...] += where(ledger.still_running(), gap, 0.0)
 
     def add(self, point: int, ledger: Ledger, moved: bool) -> None:
-        of_time = self.worth_of_time[self.problem[...], point]
-        self.totals.record(
-            point, ledger, self.rounds[point], of_time, self.totals.counted[...], moved
-        )
+        t, of_time = self.rounds[point], self.worth_of_time[self.problem[...], point]
+        self.totals.record(point, ledger, t, of_time, self.totals.counted[...], moved)
 
 
 @state

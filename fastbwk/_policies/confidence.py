@@ -8,7 +8,7 @@ import math
 
 from fastbwk._setting import Setting
 from fastbwk._simd.compiling import step
-from fastbwk._simd.lanes import Lanes, anywhere, maximum, minimum, spread, sqrt
+from fastbwk._simd.lanes import Lanes, anywhere, maximum, minimum, sqrt
 
 # A lower bound is 0 until the total passes c_rad times the golden ratio squared, 2.618…
 FREE_UNTIL = 2.6
@@ -29,8 +29,6 @@ def may_have_lower_bound(total: Lanes, c_rad: float) -> bool:
 @step
 def lower_total(total: Lanes, c_rad: float) -> Lanes:
     """N·max(0, mean − rad)."""
-    if not may_have_lower_bound(total, c_rad):  # spares the slowest instruction
-        return spread(0.0)
     return maximum(total - c_rad - sqrt(c_rad * total), 0.0)
 
 

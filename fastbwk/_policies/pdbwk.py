@@ -71,8 +71,9 @@ class PDBwKState(NamedTuple):
         per_pull, per_upper = _reciprocals(pulls, upper)
 
         # Step 6: the lower bounds L on consumption, time's first.
-        time = spread(self.time_cost)
-        if not self.known_time:
+        if self.known_time:
+            time = spread(self.time_cost)
+        else:
             time = lower_total(self.time_cost * pulls, self.c_rad) * per_pull
         self.scores.rescore(now.resources, where(upper > 0.0, time * per_upper, _HOPELESS))
         for resource in range(now.resources):
