@@ -20,6 +20,7 @@ SHARE_UNIT = 2.0 ** (1 - CURVE_BITS)
 
 RAW, PRICED, FIRST_SPEND = range(3)
 
+_SHIFT, _LIMB = 2**CURVE_BITS + 0.5, 2**LIMB_BITS - 1
 _WHOLE = 2.0**52  # adding it leaves a whole number in a float's low bits
 
 
@@ -75,8 +76,8 @@ class CurveSums(NamedTuple):
 
     def _sum_lanes(self, curve: int, units: Lanes, counted: Lanes) -> None:
         """Round each lane's value, and sum it and its square."""
-        bits = reinterpret(round_down(units + (2**CURVE_BITS + 0.5)) + _WHOLE) & counted
-        high, low = (bits >> LIMB_BITS) & (2**LIMB_BITS - 1), bits & (2**LIMB_BITS - 1)
+        bits = reinterpret(round_down(units + _SHIFT) + _WHOLE) & counted
+        high, low = (bits >> LIMB_BITS) & _LIMB, bits & _LIMB
         both, high_high = sums_of_lanes((high << 32) | low, high * high)
         high_low, low_low = sums_of_lanes(high * low, low * low)
         latest, first = self.latest, curve * LIMBS

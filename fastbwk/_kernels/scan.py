@@ -1,14 +1,17 @@
 """The plain search for the least score: every arm, with the instances as lanes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastbwk._kernels.leaders import LARGEST, arm_and_score, first_leader, lowest_after
 from fastbwk._kernels.ledger import Now
+from fastbwk._simd.compiling import step
 from fastbwk._simd.lanes import Lanes, fma
 from fastbwk._simd.state import across, state
 from fastbwk._simd.tables import Table
+
+_ONE: Any = np.int64(1)  # a literal would be another type, and the scan be compiled twice
 
 
 @state
@@ -40,6 +43,12 @@ class Scan(NamedTuple):
 
     def note_rewritten(self, lane: int) -> None:
         """A shortlist has written all of this lane's ratios. Nothing here depends on them."""
+
+
+@step
+def with_one_resource(now: Now) -> Now:
+    """For searches that know it, so that the scan's inner loop is compiled away."""
+    return Now(now.round, _ONE, now.active, now.member)
 
 
 def open_scan(groups: int, arms: int, resources: int) -> Scan:

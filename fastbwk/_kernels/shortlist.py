@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbwk._kernels.ledger import Now
-from fastbwk._kernels.scan import Scan, open_scan
+from fastbwk._kernels.scan import Scan, open_scan, with_one_resource
 from fastbwk._simd.compiling import step
 from fastbwk._simd.lanes import (
     WIDTH,
@@ -73,7 +73,7 @@ class Shortlist(NamedTuple):
         listed = lane_bits(self.listed[...] > 0)  # a group can be mixed, after lanes are swapped
         if listed:
             self.slots.rescore(resource, ratio)
-        if listed != 2**WIDTH - 1:
+        if listed != (1 << WIDTH) - 1:
             self.full.rescore(resource, ratio)
 
     def find_least(self, weights: Table, now: Now) -> tuple[Lanes, Lanes]:
@@ -85,7 +85,7 @@ class Shortlist(NamedTuple):
             self.listed[...] = int(wanted)
         if not wanted:
             return self.full.find_least(weights, now)
-        _, best = self.slots.find_least(weights, Now(now.round, 1, now.active))
+        _, best = self.slots.find_least(weights, with_one_resource(now))
         return self._confirm(best, weights[0], now), best
 
     def _move(self, lane: int, here: bool) -> None:

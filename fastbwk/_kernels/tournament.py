@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbwk._kernels.ledger import Now
-from fastbwk._kernels.scan import Scan, open_scan
+from fastbwk._kernels.scan import Scan, open_scan, with_one_resource
 from fastbwk._simd.compiling import step
 from fastbwk._simd.lanes import (
     WIDTH,
@@ -66,7 +66,7 @@ class Tournament(NamedTuple):
             lane = lowest_bit(lanes)
             lanes &= lanes - 1
             self._run_lapsed_heats(lane, of_lane(weights, lane)[0])
-        _, best = self.final.find_least(weights, Now(now.round, 1, now.active))
+        _, best = self.final.find_least(weights, with_one_resource(now))
         self.chosen[...] = self.winners[self.final.chosen]
         return self.chosen[...], best
 

@@ -48,10 +48,11 @@ def optimal_value(problem: Problem) -> float:
     shape = np.maximum(np.array(sizes, np.int64), 1)
     ends = np.searchsorted(arm, np.arange(len(problem.arms)), side="right")
     values = np.zeros((2, int(shape.prod())))
+    rewards = outcomes[:, 0].copy()
     block = max(1, 10**7 // (values.shape[1] * len(arm)))  # short enough for Ctrl-C
     for done in range(0, horizon, block):
         last = min(done + block, horizon)
-        _back_up(values, done, last, shape, ends, chances, outcomes[:, 0].copy(), steps)
+        _back_up(values, done, last, shape, ends, chances, rewards, steps, np.zeros_like(shape))
     return float(values[horizon % 2, -1])
 
 
@@ -88,9 +89,12 @@ def _back_up(
     chances: np.ndarray,
     rewards: np.ndarray,
     steps: np.ndarray,
+    left: np.ndarray,
 ) -> None:
-    """From the values with `done` rounds to go, get those with `last`. The two rows alternate."""
-    left = np.zeros(len(shape), np.int64)
+    """From the values with `done` rounds to go, get those with `last`.
+
+    The two rows alternate. `left` counts through the states, from zeros and back to them.
+    """
     for rounds in range(done, last):
         later, sooner = values[rounds % 2], values[1 - rounds % 2]
         for state in range(len(later)):

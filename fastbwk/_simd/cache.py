@@ -20,6 +20,7 @@ import platformdirs
 
 from fastbwk._atomic import write_atomically
 from fastbwk._simd import sources
+from fastbwk._simd.width import WIDTH
 
 _OPTIONS_HOME = "fastbwk._simd.compiling"
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -82,14 +83,13 @@ class KernelCache:
 
     cache_path = None
 
-    def __init__(self, function: Callable[..., Any], made_from: str) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         self._home, self._name = function.__module__, function.__name__
-        self._made_from = made_from
 
     def _key(self, signature: Any, codegen: Any) -> str:
-        code = sources.digest({_OPTIONS_HOME, self._home, *_homes(signature)}), self._made_from
+        code = sources.digest({_OPTIONS_HOME, self._home, *_homes(signature)})
         build = sys.version, numba.__version__, llvmlite.__version__, codegen.magic_tuple()
-        options = numba.config.BOUNDSCHECK, int(numba.config.OPT)
+        options = WIDTH, numba.config.BOUNDSCHECK, int(numba.config.OPT)
         return repr((self._home, self._name, str(signature), code, build, options))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

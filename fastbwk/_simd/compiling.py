@@ -12,11 +12,11 @@ from numba.extending import register_jitable
 
 from fastbwk._simd.cache import KernelCache
 from fastbwk._simd.inlining import StepCompiler
-from fastbwk._simd.width import WIDTH
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Kernels own no memory, so they need not count references, which are slow to compile.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 STEP_OPTIONS = {**_OPTIONS, "forceinline": True, "pipeline_class": StepCompiler}
 
 _bound: dict[Any, Callable[..., Any]] = {}
@@ -31,15 +31,12 @@ class _Disabled:
     __call__ = compile
 
 
-def kernel(function: Callable[..., Any], made_from: str = "") -> Any:
-    """An entry point from Python: compiled on first use, cached on disk, free of the GIL.
-
-    `made_from` identifies any code in it that is not the package's own.
-    """
+def kernel(function: Callable[..., Any]) -> Any:
+    """An entry point from Python: compiled on first use, cached on disk, free of the GIL."""
     if numba.config.DISABLE_JIT:
         return _Disabled()
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    dispatcher._cache = KernelCache(function, f"{WIDTH} lanes {made_from}")
+    dispatcher._cache = KernelCache(function)
     return dispatcher
 
 

@@ -10,6 +10,15 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+# Passes for what no step has: closures, array expressions, `with`, and Numba's own inlining.
+_IDLE = {
+    "inline_closure_likes",
+    "inline_inlinables",
+    "inline_overloads",
+    "nopython_rewrites",
+    "with_lifting",
+}
+
 
 class _StepLibrary(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
@@ -28,3 +37,9 @@ class StepCompiler(Compiler):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.library = _StepLibrary(self.state.targetctx.codegen(), "step")
+
+    def define_pipelines(self) -> list[Any]:
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes[:] = [each for each in pipeline.passes if each[0].name() not in _IDLE]
+        return pipelines
