@@ -31,6 +31,9 @@ runs = [(market, policy) for policy in [*default_policies(), fb.CustomPolicy(sta
 endless = fb.BwK.beta(means[:, 0], means[:, 1:2], [300], None, concentration=3)
 shop = fb.NetworkPricing([[1, 2], [2, 3]], [[4, 3], [2, 1]], [[1, 2], [1, 0]], [900, 800], 300)
 runs += [(market, fb.PDBwK(0.1)), (coins, fb.PDBwK(0.1)), (shop, fb.Thompson())]
+means = (np.arange(1, 901).reshape(300, 3) * 7 % 29) / 29
+crowded = fb.BwK.bernoulli(means[:, 0], means[:, 1:], [400, 500], 2000)
+runs += [(crowded, fb.PDBwK(1, known_time=True))]
 for problem, policy in [*runs, (endless, fb.BudgetedUCB("omega"))]:
     if sys.argv[1:] and type(policy).__name__ not in sys.argv[1:]:
         continue

@@ -14,6 +14,7 @@ import numpy as np
 import fastbwk as fb
 from fastbwk._catalogue import default_policies
 from fastbwk._cli import main
+from fastbwk._cli.study_file import read_study
 
 REASONS = (
     "fits only",
@@ -33,6 +34,14 @@ MODELS = {
     "dynamic_pricing": {"prices": [1, 2], "demand": [0.9, 0.4], "supply": 12, "horizon": 50},
     "multi_unit_procurement": {"costs": [[1, 3], [2, 2.5]], **OFFERS},
     "crowd_offers": {"values": [1, 2], "crowd_size": 2, "quantities": [1, 2], **OFFERS},
+    "multi_job_procurement": {
+        "costs": [[1, 2], [2, 1]],
+        "utilities": [1, 0.5],
+        "offers": [[1, 1], [2, 2]],
+        "budget": 40,
+        "horizon": 50,
+        "max_jobs": [9, 9],
+    },
     "bwk_deterministic": {**COINS, "horizon": 50},
     "bwk_bernoulli": {**COINS, "horizon": 50},
     "bwk_beta": {**COINS, "horizon": "none", "concentration": 3},
@@ -70,10 +79,7 @@ def toml(value):
     return f"[{', '.join(map(toml, value))}]" if isinstance(value, list) else repr(value)
 
 
-def through_every_verb(study_file, policy, folder):
-    from fastbwk._cli.study_file import read_study
-
-    problem = read_study(study_file).design.problems[0][1]
+def through_every_verb(problem, policy, folder):
     result = fb.simulate(problem, policy, 4, seed=0)
     assert np.isfinite(result.regret).all() and str(result)
     result.save(folder / "result.npz")
@@ -95,10 +101,20 @@ def check(model, policy, folder):
     study_file.write_text(head + f"problem = {toml({'model': model} | MODELS[model])}", "utf-8")
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         status = main(["sweep", str(study_file)])
-    result = through_every_verb(study_file, policy, folder)
+    result = through_every_verb(read_study(study_file).design.problems[0][1], policy, folder)
     assert status == 0 and np.array_equal(
         fb.load(folder / "out").cells[0].result.reward, result.reward
     )
+
+
+def sampler(arm, draws, outcome):
+    outcome[:] = draws[0] ** (1 + arm)
+
+
+def check_sampler(policy, folder):
+    """It is code, so no study file can name it."""
+    problem = fb.BwK.from_sampler(sampler, [1 / 2, 1 / 3], [[1 / 2], [1 / 3]], [12], 50)
+    through_every_verb(problem, policy, folder)
 
 
 def check_learner(policy, terms, folder):
@@ -127,9 +143,11 @@ if __name__ == "__main__":
         "learner": {"horizon": 9, "prices": [1, 2], "contexts": 2},
         "learner_no_horizon": {"horizon": None, "arms": 2},
     }
-    for name in sys.argv[1:] or [*MODELS, *learners]:
+    for name in sys.argv[1:] or [*MODELS, "sampler", *learners]:
         for policy in [*default_policies(), fb.BudgetedUCB("omega"), OWN]:
             if name in learners:
                 report(name, policy, check_learner, policy, learners[name])
+            elif name == "sampler":
+                report(name, policy, check_sampler, policy)
             else:
                 report(name, policy, check, name, policy)

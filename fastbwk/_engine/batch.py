@@ -121,15 +121,13 @@ def run_shard(
     report: Callable[[int], None] | None = None,
 ) -> Tally:
     """Run consecutive instances on this thread, reporting instance-rounds as they are done."""
-    tally = job.empty_tally(first, count) if count > job.batch else None
-    for offset in range(0, count, job.batch):
-        size = min(job.batch, count - offset)
-        rows = None if sellers is None else sellers.part(first + offset, size).rows()
-        batch = Batch(job, first + offset, size, rows)
-        for start, stop in batch.stretches():
-            if report:
-                report(size * (min(stop, job.length) - min(start, job.length)))
-        if tally is None:
-            return batch.tally()
-        tally.add(batch.tally())
-    return tally
+    if count > job.batch:
+        tally = job.empty_tally(first, count)
+        for start in range(first, first + count, job.batch):
+            tally.add(run_shard(job, start, min(job.batch, first + count - start), sellers, report))
+        return tally
+    batch = Batch(job, first, count, None if sellers is None else sellers.part(first, count).rows())
+    for start, stop in batch.stretches():
+        if report:
+            report(count * (min(stop, job.length) - min(start, job.length)))
+    return batch.tally()

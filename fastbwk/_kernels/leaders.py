@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from fastbwk._simd.compiling import step
 from fastbwk._simd.lanes import Lanes, maximum, minimum, reinterpret, spread, where
-from fastbwk._simd.width import HAS_AVX512
+from fastbwk._simd.width import FOR_AVX512
 
 Leader: TypeAlias = tuple[Lanes, Lanes]
 
@@ -18,7 +18,7 @@ LARGEST = sys.float_info.max
 
 @step
 def _less(x: Lanes, y: Lanes) -> Lanes:
-    if HAS_AVX512:
+    if FOR_AVX512:
         return x < y
     # A difference has the same sign, and is made by a unit that the rest of a scan leaves idle.
     return reinterpret(x - y) < 0

@@ -22,7 +22,7 @@ class Now(NamedTuple):
     round: int  # from 0
     resources: int  # without time; a compile-time constant where the world makes it one
     active: Lanes
-    member: Lanes = 0  # of laws that change; only for a policy that is told, or knows the law
+    member: Lanes  # of laws that change; only for a policy that is told, or knows the law
 
 
 @state

@@ -76,7 +76,7 @@ def observe_once(policy: State, ledger: Ledger, contexts: Table, t: int) -> None
     for group in range(len(ledger.active.data)):
         book = view(ledger, group)
         resources = book.outcome.shape[0] - 1
-        book.account(Now(t, resources, book.still_running()))
+        book.account(Now(t, resources, book.still_running(), 0))
         now = Now(t, resources, book.still_running(), view(contexts, group)[...])
         view(policy, group).learn(book.entry[...] - 1, book.outcome, now)
 

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from fastbwk._simd.lanes import Lanes, anywhere, truncate, where
+from fastbwk._kernels.quantiles import place_of
+from fastbwk._simd.lanes import Lanes
 from fastbwk._simd.state import state
 from fastbwk._simd.tables import Table
 
@@ -14,7 +15,7 @@ class NetworkWorld(NamedTuple):
     law: Table
     fewest: Table  # (law, 1 + arm, product): the first demand that is listed
     cumulative: Table  # (law, 1 + arm, product, demand less that)
-    guide: Table  # (law, 1 + arm, product, bucket): where the search starts
+    guide: Table  # (law, 1 + arm, product, bucket)
     prices: Table  # (1 + arm, product)
     usage: Table  # (product, resource)
 
@@ -26,13 +27,9 @@ class NetworkWorld(NamedTuple):
         for part in range(1 + resources):
             outcome[part] = 0.0
         for product in range(products):
-            quantile = draws[row, product]
-            index = self.guide[law, entry, product, truncate(quantile * self.guide.shape[3])]
-            while True:
-                beyond = self.cumulative[law, entry, product, index] <= quantile
-                if not anywhere(beyond):
-                    break
-                index += where(beyond, 1, 0)
+            index = place_of(
+                draws[row, product], self.cumulative, self.guide, (law, entry, product), ()
+            )
             demand = self.fewest[law, entry, product] + index
             outcome[0] += demand * self.prices[entry, product]
             for resource in range(resources):

@@ -5,7 +5,8 @@
 
 from typing import NamedTuple
 
-from fastbwk._simd.lanes import Lanes, anywhere, truncate, where
+from fastbwk._kernels.quantiles import place_of
+from fastbwk._simd.lanes import Lanes, where
 from fastbwk._simd.state import State, state
 from fastbwk._simd.tables import Table
 
@@ -39,15 +40,10 @@ class Drawn(NamedTuple):
 
     problem: Table  # of a family
     cumulative: Table  # (problem, member)
-    guide: Table  # (problem, bucket): where the search starts
+    guide: Table  # (problem, bucket)
 
     def turn(self, t: int, draws: Table, row: int, world: State) -> Lanes:
         problem, quantile = self.problem[...], draws[row, draws.shape[1] - 1]
-        member = self.guide[problem, truncate(quantile * self.guide.shape[1])]
-        while True:
-            beyond = self.cumulative[problem, member] <= quantile
-            if not anywhere(beyond):
-                break
-            member += where(beyond, 1, 0)
+        member = place_of(quantile, self.cumulative, self.guide, (problem,), ())
         world.law[...] = problem * self.cumulative.shape[1] + member
         return member

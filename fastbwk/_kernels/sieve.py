@@ -109,13 +109,14 @@ class Sieve(NamedTuple):
             lane = lowest_bit(lanes)
             lanes &= lanes - 1
             own, rest = of_lane(weights, lane), of_lane(self.rest, lane)
-            arm, score = 0, np.inf
+            arm, score, settled = 0, np.inf, False
             if rest[...]:
                 rest[...] -= 1
             else:
                 arm, score = self._search_runs(own, lane, now.resources)
-            # The other runs' floors pass the bound. Only lowered numbers leave any doubt.
-            if score * pick(scale, lane) * self.margin > of_lane(self.bound, lane)[...]:
+                # The other runs' floors pass the bound. Only lowered numbers leave any doubt.
+                settled = score * pick(scale, lane) * self.margin <= of_lane(self.bound, lane)[...]
+            if not settled:
                 arm, score = self._search_all(own, lane, now.resources)
             of_lane(self.chosen, lane)[...], of_lane(self.score, lane)[...] = arm, score
         return self.chosen[...], self.score[...]

@@ -177,4 +177,4 @@ def open_lp(groups: int, arms: int, resources: int) -> RoundLP:
 def solve_all(programs: RoundLP) -> None:
     for group in range(len(programs.rates.data)):
         program = view(programs, group)
-        program.solve(Now(0, program.rates.shape[0], spread(True)))
+        program.solve(Now(0, program.rates.shape[0], spread(True), 0))

@@ -14,23 +14,24 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbwk._simd.compiling import kernel, step
+from fastbwk._simd.elementary import BITS_OF_ONE
 from fastbwk._simd.lanes import Lanes, pick, reinterpret, spread
 from fastbwk._simd.state import Across, across, state, to_across, view
 from fastbwk._simd.tables import Table, of_lane, store_where
-from fastbwk._simd.width import HAS_AVX512
+from fastbwk._simd.width import FOR_AVX512
 
 SELLERS, POLICY = 0, 1
 _WARM_UP = 12
-_BITS_OF_ONE = 0x3FF0000000000000  # the float before it is 1 − 2⁻⁵³
 
 
 @step
 def _fraction(bits: Lanes) -> Lanes:
     """The top 53 bits over 2⁵³."""
-    if HAS_AVX512:
+    if FOR_AVX512:
         return (bits >> 11) * 2.0**-53
-    # Other processors convert one integer at a time. So 52 bits become a float in [1, 2).
-    return reinterpret((bits >> 12) | _BITS_OF_ONE) - reinterpret(_BITS_OF_ONE - ((bits >> 11) & 1))
+    # Other processors convert one integer at a time. So 52 bits become a float in [1, 2),
+    # and the last picks between 1 and the float before it.
+    return reinterpret((bits >> 12) | BITS_OF_ONE) - reinterpret(BITS_OF_ONE - ((bits >> 11) & 1))
 
 
 @step

@@ -71,7 +71,7 @@ class UntimedLP(NamedTuple):
         for resource in range(now.resources):  # so small that Σx ≤ 1 cannot bind
             simplex.rates[resource] = lightest / (simplex.rates[resource] * (1 + now.resources))
         if anywhere(mixing):
-            simplex.solve(Now(now.round, now.resources, mixing))
+            simplex.solve(Now(now.round, now.resources, mixing, now.member))
         for entry in range(1 + now.resources):
             total += simplex.plan.shares[entry]
         for entry in range(1 + now.resources):

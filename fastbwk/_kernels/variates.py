@@ -12,7 +12,7 @@ normal of uniforms 3j + 1 and 3j + 2, and is judged by 3j + 3.
 import math
 
 from fastbwk._simd.compiling import step
-from fastbwk._simd.elementary import exp, log
+from fastbwk._simd.elementary import BITS_OF_ONE, SIGN_BIT, exp, log
 from fastbwk._simd.lanes import (
     Lanes,
     anywhere,
@@ -28,7 +28,6 @@ from fastbwk._simd.lanes import (
 _GOLDEN, _FIRST_MIX, _SECOND_MIX = (
     word - 2**64 for word in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 )
-_BITS_OF_ONE, _SIGN = 0x3FF0000000000000, -(2**63)
 _SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 _LEAST_SHAPE = 1e-300  # keeps a logarithm over it finite
 
@@ -39,7 +38,7 @@ def _uniform(key: Lanes, index: int) -> Lanes:
     word = key + (index + 1) * _GOLDEN
     word = (word ^ (word >> 30)) * _FIRST_MIX
     word = (word ^ (word >> 27)) * _SECOND_MIX
-    return reinterpret(((word ^ (word >> 31)) >> 12) | _BITS_OF_ONE) - (1 - 2.0**-53)
+    return reinterpret(((word ^ (word >> 31)) >> 12) | BITS_OF_ONE) - (1 - 2.0**-53)
 
 
 @step
@@ -88,7 +87,7 @@ def beta(a: Lanes, b: Lanes, draw: Lanes) -> Lanes:
     small = anywhere(random & (minimum(a, b) < 1.0))
     heads, tails, lead = spread(1.0), spread(1.0), spread(0.0)
     for side in range(2):
-        shape, key = b if side else a, reinterpret(draw) ^ (side * _SIGN)
+        shape, key = b if side else a, reinterpret(draw) ^ (side * SIGN_BIT)
         heads, tails = tails, _keyed_gamma(where(shape < 1.0, shape + 1.0, shape), key, random)
         if small:
             power = log(_uniform(key, 0)) / maximum(shape, _LEAST_SHAPE)

@@ -6,8 +6,9 @@ table, column 0 of the arms is the null arm, which yields nothing.
 
 from typing import NamedTuple
 
+from fastbwk._kernels.quantiles import place_of
 from fastbwk._simd.callbacks import Callback
-from fastbwk._simd.lanes import WIDTH, Lanes, anywhere, index_product, pick, truncate, where
+from fastbwk._simd.lanes import WIDTH, Lanes, index_product, pick, where
 from fastbwk._simd.state import state
 from fastbwk._simd.tables import Table, of_lane
 
@@ -37,19 +38,14 @@ class FiniteWorld(NamedTuple):
 
     law: Table
     outcomes: Table  # (law, 1 + arm, outcome, cumulative chance and reward and consumption)
-    guide: Table  # (law, 1 + arm, bucket): where the search starts, so it takes constant time
+    guide: Table  # (law, 1 + arm, bucket)
 
     def resources(self) -> int:
         return self.outcomes.shape[3] - 2
 
     def draw(self, arm: Lanes, draws: Table, row: int, outcome: Table) -> None:
-        law, quantile = self.law[...], draws[row, 0]
-        index = self.guide[law, arm + 1, truncate(quantile * self.guide.shape[2])]
-        while True:
-            beyond = self.outcomes[law, arm + 1, index, 0] <= quantile
-            if not anywhere(beyond):
-                break
-            index += where(beyond, 1, 0)
+        law = self.law[...]
+        index = place_of(draws[row, 0], self.outcomes, self.guide, (law, arm + 1), (0,))
         for part in range(outcome.shape[0]):
             outcome[part] = self.outcomes[law, arm + 1, index, 1 + part]
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbwk._simd.compiling import step
-from fastbwk._simd.elementary import exp, log
+from fastbwk._simd.elementary import SIGN_BIT, exp, log
 from fastbwk._simd.lanes import Lanes, pick, reinterpret, spread
 from fastbwk._simd.state import state
 from fastbwk._simd.tables import Table
@@ -23,12 +23,12 @@ from fastbwk._simd.tables import Table
 _LAYERS = 1024
 # Where the tails begin: short binary fractions, from which that many layers just reach the top.
 _NORMAL_TAIL, _EXPONENTIAL_TAIL = 16546 / 4096, 37912 / 4096
-_BITS_OF_TWO, _SIGN = 0x4000000000000000, -(2**63)
+_BITS_OF_TWO = 0x4000000000000000
 
 
 @step
 def magnitude(x: Lanes) -> Lanes:
-    return reinterpret(reinterpret(x) & ~_SIGN)
+    return reinterpret(reinterpret(x) & ~SIGN_BIT)
 
 
 @step

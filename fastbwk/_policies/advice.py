@@ -5,11 +5,9 @@ from fastbwk._setting import Setting
 
 
 def on_default_c_rad(setting: Setting) -> list[str]:
-    if setting.horizon is None:
+    if setting.horizon is None or setting.arms == 1:
         return []
-    if setting.arms == 1:
-        return []
-    buying = setting.market == "buying" and setting.prices is not None
+    buying = setting.market == "buying"
     if buying and setting.scaled_prices().sum() >= setting.budget:
         return [
             "PD-BwK begins by offering each price once, which can spend the whole budget here, "

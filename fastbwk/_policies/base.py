@@ -56,6 +56,11 @@ class Policy:
         """Once resolved: whether it must run on the calling thread, as for a debugger."""
         return False
 
+    @property
+    def _slowness(self) -> str | None:
+        """Once resolved: why it runs slower than the user may expect."""
+        return None
+
     def _start(self, setting: Setting, cohort: Cohort) -> State:
         """The state before the first round."""
         raise NotImplementedError

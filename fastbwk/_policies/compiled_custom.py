@@ -183,6 +183,10 @@ class CompiledCustom(Policy):
     def _watched(self, setting: Setting, named: Named) -> Named:
         return {name or "memory": named[_saved_name(name)] for name in self._layout.memory}
 
+    @property
+    def _slowness(self) -> str | None:
+        return self.note
+
     def _advice(self, setting: Setting) -> list[str]:
         return [self.note] if self.note else []
 

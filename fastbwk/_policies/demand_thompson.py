@@ -37,8 +37,7 @@ class DemandState(NamedTuple):
         for arm in range(self.amounts.shape[0]):
             self._estimate(arm, now)
         if self.resolve:
-            for resource in range(now.resources):
-                self.lp.rates[resource] = self.purse.per_round(resource, now)
+            self.purse.set_rates(self.lp.rates, 1.0, now)
         self.lp.solve(now)
         return self.lp.draw_arm(self.streams.uniform(now.active))
 

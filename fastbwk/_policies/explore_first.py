@@ -32,9 +32,8 @@ class ExploreFirstState(NamedTuple):
         for resource in range(now.resources):
             done |= self.purse.left[resource] <= self.reserve[...]
         if anywhere(exploring & done):
-            for resource in range(now.resources):
-                self.lp.rates[resource] = self.purse.per_round(resource, now)
-            self.lp.solve(Now(now.round, now.resources, exploring & done))
+            self.purse.set_rates(self.lp.rates, 1.0, now)
+            self.lp.solve(Now(now.round, now.resources, exploring & done, now.member))
             exploring &= ~done
             self.exploring[...] = exploring
         planned = self.lp.plan.sample(self.streams.uniform(now.active))

@@ -24,6 +24,11 @@ class Purse(NamedTuple):
         """What is left for each remaining round, this one included."""
         return maximum(self.left[resource], 0.0) * (1.0 / (self.horizon - now.round))
 
+    def set_rates(self, rates: Table, share: float, now: Now) -> None:
+        """Give an LP this share of what is left for each round."""
+        for resource in range(now.resources):
+            rates[resource] = share * self.per_round(resource, now)
+
 
 def open_purse(groups: int, setting: Setting, laws: np.ndarray | None = None) -> Purse:
     """Give each lane's law if the policy runs with no horizon, where budgets may differ by law."""

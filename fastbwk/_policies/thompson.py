@@ -44,8 +44,7 @@ class ThompsonState(NamedTuple):
                 self.lp.estimates[part, arm] = bias * self.amounts[part, arm]
                 self.lp.estimates[other, arm] = bias * self.amounts[other, arm]
         if self.resolve:
-            for resource in range(now.resources):
-                self.lp.rates[resource] = self.purse.per_round(resource, now)
+            self.purse.set_rates(self.lp.rates, 1.0, now)
         self.lp.solve(now)
         return self.lp.draw_arm(self.streams.uniform(now.active))
 

@@ -33,8 +33,7 @@ class UcbBwKState(NamedTuple):
 
     def choose(self, now: Now) -> Lanes:
         if self.resolve:
-            for resource in range(now.resources):
-                self.lp.rates[resource] = self.usable * self.purse.per_round(resource, now)
+            self.purse.set_rates(self.lp.rates, self.usable, now)
         self.lp.solve_noted(self.resolve, now)
         return self.lp.draw_arm(self.streams.uniform(now.active))
 

@@ -7,10 +7,11 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from ._decoding import decode_text
-from ._files import load_bytes, read_bytes
-from ._request import COLUMN, CONTEXTS, DECIMAL, ENCODING, SHEET, Column, Selector, quoted
-from ._rows import Request, RowChoice
+from fastbwk._reading.columns import Column, Selector
+from fastbwk._reading.decoding import decode_text
+from fastbwk._reading.files import load_bytes, read_bytes
+from fastbwk._reading.messages import COLUMN, CONTEXTS, DECIMAL, ENCODING, SHEET, quoted
+from fastbwk._reading.request import Request, RowChoice
 
 __all__ = ["Column", "decode_text", "read_column", "read_values", "warn_of"]
 

@@ -6,12 +6,13 @@ from fastbwk._simd.compiling import step
 from fastbwk._simd.lanes import Lanes, fma, reinterpret, spread
 
 SMALL = 1 / 32
+BITS_OF_ONE, SIGN_BIT = 0x3FF0000000000000, -(2**63)
 
 _LN2_HIGH, _LN2_LOW = 0.6931471805599453, 2.3190468138462996e-17
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _ATANH_SERIES = tuple(2 / power for power in range(21, 0, -2))
-_BITS_OF_ONE, _BITS_OF_ROOT_HALF = 0x3FF0000000000000, 0x3FE6A09E667F3BCD
+_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 
 
 @step
@@ -38,7 +39,7 @@ def small_expm1(x: Lanes) -> Lanes:
 def log(x: Lanes) -> Lanes:
     """To a few units in the last place, for positive normal x. It gives about −709 for 0."""
     bits = reinterpret(x)
-    doublings = ((bits + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)) >> 52) - 1023
+    doublings = ((bits + (BITS_OF_ONE - _BITS_OF_ROOT_HALF)) >> 52) - 1023
     near_one = reinterpret(bits - (doublings << 52))
     ratio = (near_one - 1.0) / (near_one + 1.0)
     square, total = ratio * ratio, spread(_ATANH_SERIES[0])

@@ -27,8 +27,9 @@ def _width() -> int:
     asked = os.environ.get("FASTBWK_LANES")
     if asked and asked not in _WIDTHS:
         raise ValueError(f"FASTBWK_LANES must be {' or '.join(_WIDTHS)}, not {asked!r}: unset it")
-    return int(asked or (16 if HAS_AVX512 else 8))
+    return int(asked or (16 if _has_avx512() else 8))
 
 
-HAS_AVX512 = _has_avx512()
 WIDTH = _width()
+FOR_AVX512 = WIDTH == 16
+"""Whether to take the steps that suit it. They are right anywhere, so any machine can test them."""

@@ -95,8 +95,8 @@ class Learner:
             raise ValueError("strict needs to know what an arm can cost: give prices, not arms")
         count = check.whole("instances", instances, at_most=check.MAX_INSTANCES)
         runnable = check_policy(policy)._resolved(setting, None)
-        if note := getattr(runnable, "note", None):  # a learner has no summary to say it in
-            warnings.warn(note, stacklevel=2)
+        if runnable._slowness:  # a learner has no summary to say it in
+            warnings.warn(runnable._slowness, stacklevel=2)
         self._open(Terms(setting, policy._record(), runnable, count, check.seed(seed), strict))
 
     def _open(self, terms: Terms) -> None:

@@ -84,7 +84,7 @@ def chase(whole, weights, script, picks):
     for t in range(lines.shape[0]):
         for resource in range(resources):
             weight[resource] = lines[t, 1, resource]
-        view(picks, 0)[t] = table.argmin(weight, Now(t, resources, spread(True)))
+        view(picks, 0)[t] = table.argmin(weight, Now(t, resources, spread(True), 0))
         for resource in range(resources + 1):
             table.rescore(resource, lines[t, 0, resource])
 
@@ -143,6 +143,19 @@ def test_argmin_among_near_ties_and_numbers_beyond_float32(path, seed, spacing, 
     script = np.stack([ratios(rounds), levels[2] * np.exp(drift)], axis=2).swapaxes(0, 1)
     first = ratios(arms).transpose(1, 2, 0)
     np.testing.assert_array_equal(chased(path, first, script)[0], chased("scan", first, script)[0])
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_the_sieve_rests_only_among_ties(tied):
+    rng = np.random.default_rng(0)
+    ratios = np.ones((WIDTH, 3, 500)) if tied else rng.random((WIDTH, 3, 500))
+    with forced("sieve"):
+        whole = scores.open_scores(1, 500, 2)
+    whole.restored({"ratios": ratios, "chosen": np.zeros(WIDTH, np.int64)})
+    picks = across(1, 5, fill=0)
+    chase(whole, across(1, 2), across(1, 5, 2, 3, fill=1.0), picks)
+    assert (whole.search.rest.data > 0).tolist() == [[tied] * WIDTH]
+    assert by_instance(picks)[:, 0].tolist() == ratios.sum(axis=1).argmin(axis=1).tolist()
 
 
 def test_the_engine_finds_the_search_that_pays():

@@ -1,5 +1,7 @@
 """Each policy makes its twin's choice in every round."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +9,15 @@ from hypothesis import strategies as st
 
 import fastbwk as fb
 from fastbwk._catalogue import default_policies
-from tests.support import assert_follows_twin, random_procurement, random_table, seeds
+from fastbwk._policies import lagrange_bwk
+from tests.support import (
+    assert_follows_twin,
+    assert_same_bits,
+    random_procurement,
+    random_table,
+    seeds,
+    uniform,
+)
 from tests.twins import world as twin
 
 pdbwk = st.builds(
@@ -76,6 +86,18 @@ RIVALS = [
 def test_rivals(policy, make, seed):
     rounds = 60 if isinstance(policy, fb.UcbBwK | fb.Thompson) else 400
     assert_follows_twin(*make(np.random.default_rng(seed), most_rounds=rounds), policy, seed, 3)
+
+
+@settings(max_examples=12)
+@given(seeds)
+def test_lagrange_draws_the_same_arms_by_blocks(seed):
+    rng = np.random.default_rng(seed)
+    problem = uniform(100, 1000, int(rng.choice([1, 15, 16, 17, 48, 200])))
+    policy, results = fb.LagrangeBwK(primal_rate=rng.choice([0.01, 5])), []
+    for least in (1, 10**9):
+        with mock.patch.object(lagrange_bwk, "_MANY_ARMS", least):
+            results.append(fb.simulate(problem, policy, 19, seed=seed))
+    assert_same_bits(*results)
 
 
 @pytest.mark.parametrize("policy", [fb.PDBwK(1), fb.Thompson()], ids=repr)

@@ -12,7 +12,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from fastbwk._reading import _files, _request
+from fastbwk._reading import files, messages
 
 
 def workbook(**sheets):
@@ -165,7 +165,7 @@ def test_parquet_names_its_extra(read, monkeypatch):
 )
 def test_the_unpacked_size_is_limited(read, monkeypatch, pack):
     data = pack(b"1\n" * 10_001)
-    for module in (_files, _request):
+    for module in (files, messages):
         monkeypatch.setattr(module, "MAX_BYTES", 20_000)
     with pytest.raises(ValueError, match="unpacks to more than"):
         read(data)

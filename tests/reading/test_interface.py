@@ -2,8 +2,8 @@ import warnings
 
 import pytest
 
-from fastbwk._reading import _grid, read_column, read_values
-from fastbwk._reading._request import MAX_BYTES
+from fastbwk._reading import grid, read_column, read_values
+from fastbwk._reading.messages import MAX_BYTES
 
 
 def test_only_read_values_warns_and_only_of_skipped_cells(tmp_path):
@@ -41,11 +41,11 @@ def test_a_file_past_the_limit_is_refused(tmp_path):
 
 
 def test_rows_and_their_numbers_survive_batching(read, monkeypatch):
-    monkeypatch.setattr(_grid, "_BATCH_CELLS", 7)
+    monkeypatch.setattr(grid, "_BATCH_CELLS", 7)
     text = "who,price\n" + "".join(f"é,{row}.5\n" for row in range(50))
     assert read(text).values.tolist() == [row + 0.5 for row in range(50)]
     with pytest.raises(ValueError, match="row 52"):
         read(text + "a,free\n")
-    monkeypatch.setattr(_grid, "MAX_CELLS", 20)
+    monkeypatch.setattr(grid, "MAX_CELLS", 20)
     with pytest.raises(ValueError, match="more than 20 cells"):
         read(text)

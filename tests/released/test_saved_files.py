@@ -1,5 +1,7 @@
-"""Files of format 2 that only this release's settings and learners make."""
+"""Files of format 2 that only this release's settings and learners make, and its pickles."""
 
+import gzip
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +52,57 @@ def test_results_and_traces_of_each_setting(name):
     np.testing.assert_allclose(trace.state["weights"], fresh["trace"].state["weights"])
 
 
+def newer_problems():
+    coins = [0.9, 0.4], [[0.8], [0.2]], [12]
+    return MODELS | {
+        "auto": fb.Procurement([12, 15, 19, 30, 44], 500, 50, "auto"),
+        "averaged": MODELS["phases"].averaged(),
+        "beta": fb.BwK.beta(*coins, None, concentration=3),
+        "network": fb.NetworkPricing([[1, 2], [2, 3]], [[4, 3], [2, 1]], [[1], [2]], [90], 50),
+    }
+
+
+def to_pickle():
+    """By name, so that the test can make each afresh."""
+    policies = {name: make() for name, (make, _) in LEARNERS.items() if name != "CustomPolicy"}
+    problems, grid = newer_problems(), {"c_rad": [0.1, 1]}
+    results = {
+        name: fb.simulate(problem, fb.PDBwK(), 4, seed=7, curve_points=4)
+        for name, problem in problems.items()
+    }
+    replay = {"sellers": np.arange(20) % 3, "shuffle": True, "benchmark": "sellers"}
+    results["replay"] = fb.compare(MEMBERS[0], [fb.PDBwK()], 4, seed=7, curve_points=4, **replay)
+    results["study"] = fb.sweep(lambda: MEMBERS[0], {}, [fb.PDBwK()], 4, seed=7, policy_grid=grid)
+    results["trace"] = run("contexts")["trace"]
+    return {"policies": policies, "problems": problems, "results": results}
+
+
+@pytest.fixture(scope="module")
+def pickled():
+    return pickle.loads(gzip.decompress((SAMPLES / "objects.pickle.gz").read_bytes()))
+
+
+def test_pickled_objects_are_whole(pickled):
+    for kind, fresh in to_pickle().items():
+        assert repr(pickled[kind]) == repr(fresh)
+    for name, problem in pickled["problems"].items():
+        again = fb.simulate(problem, fb.PDBwK(), 4, seed=7, curve_points=4, first_instance=4)
+        assert fb.merge([pickled["results"][name], again]).instances == 8
+
+
+@pytest.mark.parametrize("name", [name for name in LEARNERS if name != "CustomPolicy"])
+def test_a_pickled_learner_goes_on(name, pickled):
+    later = np.load(SAMPLES / "later-arms.npz")[name]
+    np.testing.assert_array_equal(scenes.play(pickled["learners"][name], PAUSE, HORIZON), later)
+
+
+def write_pickles():
+    objects = to_pickle()
+    learners = {name: fb.load(SAMPLES / f"learner-{name}.npz") for name in objects["policies"]}
+    data = pickle.dumps(objects | {"learners": learners})
+    (SAMPLES / "objects.pickle.gz").write_bytes(gzip.compress(data, mtime=0))
+
+
 if __name__ == "__main__":  # how they were written; never again, once released
     SAMPLES.mkdir()
     later = {}
@@ -63,3 +116,4 @@ if __name__ == "__main__":  # how they were written; never again, once released
     for name in MODELS:
         for kind, item in run(name).items():
             item.save(SAMPLES / f"{kind}-{name}.npz")
+    write_pickles()

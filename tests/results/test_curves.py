@@ -56,6 +56,26 @@ def test_curves_and_pseudo_regret_are_sums_over_traces(seeds, policy):
     assert result.priced_curve.mean[-1] == pytest.approx(result.mean_regret)
 
 
+@pytest.mark.parametrize("seeds", [[0], [0, 1, 2]], ids=["one law", "family"])
+def test_curves_go_on_after_every_run_has_stopped(seeds):
+    members, policy = [three_resources(seed) for seed in seeds], fb.Mixture([1, 0, 0, 0])
+    result = fb.simulate(members if len(members) > 1 else members[0], policy, 21, seed=2)
+    assert result.rounds.max() < 60
+    priced, spend, _ = by_traces(members, policy, range(21), result.curve.rounds)
+    np.testing.assert_allclose(result.priced_curve.mean, priced.mean(axis=0), atol=1e-9)
+    np.testing.assert_allclose(result.spend_curve.mean, spend.mean(axis=0), atol=1e-9)
+    raw = np.outer(np.arange(60, 102) / 101, result.instance_opt_lp) - result.reward
+    np.testing.assert_allclose(result.curve.mean[59:], raw.mean(axis=1))
+    np.testing.assert_allclose(result.curve.stderr[59:], stats.sem(raw, axis=1))
+
+
+def test_the_largest_batch_cannot_overflow_its_sums():
+    """A share of a third has low bits near their greatest, and the whole budget high ones."""
+    result = fb.simulate(fb.Procurement([1], 3, 3, [1]), fb.Mixture([1]), 9000, threads=1)
+    np.testing.assert_allclose(result.spend_curve.mean[:, 0], [1 / 3, 2 / 3, 1], rtol=1e-14)
+    assert not result.spend_curve.stderr.any()
+
+
 def assert_same_curves(one, other):
     np.testing.assert_array_equal(one.pseudo_regret, other.pseudo_regret)
     for name in ("priced_curve", "spend_curve"):

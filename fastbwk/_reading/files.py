@@ -6,14 +6,15 @@ import os
 import re
 import zipfile
 
-from ._arrays import read_npy
-from ._decoding import code_page_spelling, decode_text
-from ._frames import json_grid, parquet_grid, stata_grid
-from ._request import MAX_BYTES, SHEET, Column, as_damaged, check_size, listed, locate
-from ._rows import Request
-from ._separators import text_grid
-from ._table import read_grid
-from ._workbook import workbook_grid
+from fastbwk._reading.arrays import read_npy
+from fastbwk._reading.columns import Column, locate
+from fastbwk._reading.decoding import code_page_spelling, decode_text
+from fastbwk._reading.frames import json_grid, parquet_grid, stata_grid
+from fastbwk._reading.messages import MAX_BYTES, SHEET, as_damaged, check_size, listed
+from fastbwk._reading.request import Request
+from fastbwk._reading.separators import text_grid
+from fastbwk._reading.table import read_grid
+from fastbwk._reading.workbook import workbook_grid
 
 _COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh.1AY": "bz2", b"\xfd7zXZ": "lzma"}
 _ZIP = b"PK\x03\x04", b"PK\x05\x06"

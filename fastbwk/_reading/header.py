@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._cells import Kind, is_sentence, is_spoilt_value
-from ._grid import Grid
-from ._request import ROWS, Selector, as_column_position, as_position, plain_name, quoted
-from ._rows import RowChoice
+from fastbwk._reading.cells import Kind, is_sentence, is_spoilt_value
+from fastbwk._reading.columns import Selector, as_column_position, as_position, plain_name
+from fastbwk._reading.grid import Grid
+from fastbwk._reading.messages import ROWS, quoted
+from fastbwk._reading.request import RowChoice
 
 _SEARCHED_ROWS = 100
 _HEADING_ROWS = 3

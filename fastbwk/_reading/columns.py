@@ -1,25 +1,14 @@
-"""What the caller asks for, what comes back, and the wording that messages share."""
+"""Finding a column or a sheet by its name or position, and what comes of reading one."""
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-MAX_BYTES = 200_000_000
-MAX_CELLS = 50_000_000
-SMALLER_FILE = "save the column of values alone, or a sample of its rows"
-
-# Options are spelled for Python and for the command line at once.
-COLUMN = "column= (--column)"
-CONTEXTS = "contexts= (--contexts)"
-DECIMAL = "decimal= (--decimal)"
-ENCODING = "encoding= (--encoding)"
-ROWS = "rows= (--rows)"
-SHEET = "sheet= (--sheet)"
+from fastbwk._reading.messages import COLUMN, listed, quoted
 
 Selector = str | int | None
 
@@ -32,25 +21,6 @@ class Column(NamedTuple):
     name: str
     notes: tuple[str, ...] = ()
     labels: Sequence[str] = ()  # one for each value, if they were asked for
-
-
-class RefusalError(ValueError):
-    """A message of our own, as opposed to whatever a damaged file makes a library raise."""
-
-
-@contextmanager
-def as_damaged(kind: str) -> Iterator[None]:
-    try:
-        yield
-    except RefusalError:
-        raise
-    except Exception as error:  # zipfile, zlib, the XML parser and the rest each have their own
-        raise ValueError(f"the file is a damaged {kind}; save it again, or as CSV") from error
-
-
-def check_size(size: int, verb: str = "unpacks to more than") -> None:
-    if size > MAX_BYTES:
-        raise RefusalError(f"the file {verb} {MAX_BYTES // 10**6} MB; {SMALLER_FILE}")
 
 
 def plain_name(name: str) -> str:
@@ -72,19 +42,6 @@ def as_column_position(selector: Selector) -> int | None:
     if isinstance(selector, str) and re.fullmatch("[A-Z]{1,2}", letters := selector.strip()):
         return sum((ord(each) - 64) * 26**place for place, each in enumerate(letters[::-1])) - 1
     return as_position(selector)
-
-
-def quoted(text: str) -> str:
-    """Show a cell or a name briefly and on one line."""
-    text = text.strip()
-    return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def listed(names: Sequence[str], positions: Sequence[int] | None = None) -> str:
-    """List names for a message, with the position in place of a blank one."""
-    positions = range(len(names)) if positions is None else positions
-    shown = [quoted(names[at]) if names[at].strip() else str(at) for at in positions[:24]]
-    return ", ".join(shown) + (", ..." if len(positions) > len(shown) else "")
 
 
 def locate(
@@ -127,10 +84,6 @@ def only_column(candidates: Sequence[int], names: Sequence[str]) -> int:
     if not candidates:
         raise ValueError("no column holds numbers; save the values in a column, one to a row")
     return candidates[0]
-
-
-def left_out(count: int, where: str) -> tuple[str, ...]:
-    return (f"left out {count} number{'s' * (count > 1)} {where}",) if count else ()
 
 
 def column_name(names: Sequence[str], position: int) -> str:

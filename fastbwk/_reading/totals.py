@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._cells import Kind, is_sentence
-from ._grid import Grid, Indices
-from ._request import plain_name
+from fastbwk._reading.cells import Kind, is_sentence
+from fastbwk._reading.columns import plain_name
+from fastbwk._reading.grid import Grid, Indices
 
 Values = NDArray[np.float64]
 Flags = NDArray[np.bool_]

@@ -6,27 +6,22 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from ._cells import Kind, is_spoilt_value
-from ._grid import Grid, Indices
-from ._header import Layout, find_layout, pick_rows
-from ._numbers import convert, decimal_mark
-from ._request import (
-    COLUMN,
-    CONTEXTS,
-    ENCODING,
-    ROWS,
+from fastbwk._reading.cells import Kind, is_spoilt_value
+from fastbwk._reading.columns import (
     Column,
     column_name,
-    left_out,
     locate,
     locate_column,
     only_column,
     plain_name,
-    quoted,
 )
-from ._rows import Request, RowChoice
-from ._splitting import WHITESPACE
-from ._totals import find_totals
+from fastbwk._reading.grid import Grid, Indices
+from fastbwk._reading.header import Layout, find_layout, pick_rows
+from fastbwk._reading.messages import COLUMN, CONTEXTS, ENCODING, ROWS, left_out, quoted
+from fastbwk._reading.number_formats import convert, decimal_mark
+from fastbwk._reading.request import Request, RowChoice
+from fastbwk._reading.splitting import WHITESPACE
+from fastbwk._reading.totals import find_totals
 
 _FEW_WORDS = 5
 

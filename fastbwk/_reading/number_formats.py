@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ._cells import GROUP_MARKS, Kind
-from ._grid import Grid, Indices
-from ._request import DECIMAL, quoted
+from fastbwk._reading.cells import GROUP_MARKS, Kind
+from fastbwk._reading.grid import Grid, Indices
+from fastbwk._reading.messages import DECIMAL, quoted
 
 _OTHER_MARK = {".": ",", ",": "."}
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from fastbwk._checks import as_typed
-
-from ._cells import stored_as_text
-from ._grid import Grid
-from ._request import RefusalError, as_damaged, check_size, locate_column
-from ._rows import Request
+from fastbwk._reading.cells import stored_as_text
+from fastbwk._reading.columns import locate_column
+from fastbwk._reading.grid import Grid
+from fastbwk._reading.messages import RefusalError, as_damaged, check_size
+from fastbwk._reading.request import Request
 
 _LABEL_COLUMNS = 4  # enough to tell a row of totals from a record
 
@@ -24,7 +24,7 @@ def parquet_grid(data: bytes, request: Request) -> Grid:
         from pyarrow import parquet
     except ImportError:
         raise ValueError(
-            "reading Parquet needs pyarrow; install it with pip install 'fastbwk[parquet]'"
+            "reading Parquet needs pyarrow; install it with pip install pyarrow"
         ) from None
     with as_damaged("Parquet file"):
         file = parquet.ParquetFile(io.BytesIO(data))

@@ -5,11 +5,12 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, compress, islice, pairwise
 
-from ._cells import Form, Kind, form_of, is_sentence
-from ._grid import Grid
-from ._request import COLUMN, DECIMAL, Selector, as_column_position, as_position, plain_name, quoted
-from ._rows import Request
-from ._splitting import WHITESPACE, WHOLE_LINE, split_rows
+from fastbwk._reading.cells import Form, Kind, form_of, is_sentence
+from fastbwk._reading.columns import Selector, as_column_position, as_position, plain_name
+from fastbwk._reading.grid import Grid
+from fastbwk._reading.messages import COLUMN, DECIMAL, quoted
+from fastbwk._reading.request import Request
+from fastbwk._reading.splitting import WHITESPACE, WHOLE_LINE, split_rows
 
 # In order of preference: the later ones also occur inside numbers and names.
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE, WHOLE_LINE)

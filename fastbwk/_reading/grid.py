@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ._cells import Form, Kind, form_of_mask, mask_digits
-from ._request import MAX_CELLS, SMALLER_FILE
+from fastbwk._reading.cells import Form, Kind, form_of_mask, mask_digits
+from fastbwk._reading.messages import MAX_CELLS, SMALLER_FILE
 
 Rows = Iterable[tuple[int, list[str]]]
 Indices = NDArray[np.intp]

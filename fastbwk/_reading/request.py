@@ -1,4 +1,4 @@
-"""The rows that the caller picked, numbered from 1 as in an editor or a spreadsheet."""
+"""What the caller asks for. Rows are numbered from 1 as in an editor or a spreadsheet."""
 
 import re
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._request import ROWS, quoted
+from fastbwk._reading.messages import ROWS, quoted
 
 _END = 10**12
 _SPAN = re.compile(r"\s*([0-9]{0,11})\s*(?:([-:–])\s*([0-9]{0,11})\s*)?")

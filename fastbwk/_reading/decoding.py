@@ -3,7 +3,8 @@
 import codecs
 from contextlib import suppress
 
-from ._request import ENCODING, plain_name, quoted
+from fastbwk._reading.columns import plain_name
+from fastbwk._reading.messages import ENCODING, quoted
 
 # UTF-32 comes first because its little-endian mark begins like that of UTF-16.
 _MARKS = {

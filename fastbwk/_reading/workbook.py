@@ -8,19 +8,10 @@ from collections.abc import Iterator
 from itertools import repeat
 from typing import Any
 
-from ._cells import stored_as_text
-from ._grid import Grid
-from ._request import (
-    SHEET,
-    RefusalError,
-    Selector,
-    as_damaged,
-    as_position,
-    check_size,
-    listed,
-    locate,
-    plain_name,
-)
+from fastbwk._reading.cells import stored_as_text
+from fastbwk._reading.columns import Selector, as_position, locate, plain_name
+from fastbwk._reading.grid import Grid
+from fastbwk._reading.messages import SHEET, RefusalError, as_damaged, check_size, listed
 
 _EXCEL_ROWS = 1_048_576
 _SEARCHED_ROWS = 100

@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 
 from fastbwk._checks import as_typed
-
-from ._request import ROWS, Column, column_name, left_out, locate_column, only_column, quoted
-from ._rows import Request
+from fastbwk._reading.columns import Column, column_name, locate_column, only_column
+from fastbwk._reading.messages import ROWS, left_out, quoted
+from fastbwk._reading.request import Request
 
 _REAL_KINDS = "iuf"
 _SAVE_AGAIN = "save a 1-D array of floats with numpy.save"
