@@ -66,7 +66,7 @@ def test_draws_are_independent_across_arms_rounds_and_lanes():
 
 @numba.njit
 def solve(envelope):
-    view(envelope, 0).solve(Now(0, 1, spread(True)))
+    view(envelope, 0).solve(Now(0, 1, spread(True), 0))
 
 
 @settings(max_examples=20)

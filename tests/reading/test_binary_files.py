@@ -144,10 +144,10 @@ def test_a_zip_of_several_files(read):
     assert [read(data, sheet=each).values[0] for each in ("june", 0, "1")] == [2, 1, 2]
 
 
-def test_parquet_names_its_extra(read, monkeypatch):
+def test_parquet_says_what_to_install(read, monkeypatch):
     data = BIDS.to_parquet()
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(ValueError, match=r"fastbwk\[parquet\]"):
+    with pytest.raises(ValueError, match="pip install pyarrow"):
         read(data)
 
 
