@@ -2,8 +2,6 @@
 
 import functools
 
-import pytest
-
 import fastbwk as fb
 
 from .workloads import WORKLOADS, general, rounds_of, scalar_loop, uniform, workload
@@ -15,7 +13,12 @@ def case(benchmark, problem, policy, instances):
     assert problem.horizon / 2 < rounds / instances <= problem.horizon
 
 
-@pytest.mark.parametrize("name", WORKLOADS)
+def pytest_generate_tests(metafunc):
+    """In place of a mark: asv imports this file too, in an environment with no pytest."""
+    if "name" in metafunc.fixturenames:
+        metafunc.parametrize("name", WORKLOADS)
+
+
 def test_workload(benchmark, name):
     problem, policy, instances = workload(name)
     case(benchmark, problem, policy, 1 if benchmark.disabled else instances)

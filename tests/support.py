@@ -10,6 +10,7 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -20,6 +21,7 @@ from tests.twins import world as twin
 
 ROOT = Path(__file__).parent.parent
 seeds = st.integers(0, 2**32)
+needs_poisson_binom = pytest.mark.skipif(not hasattr(stats, "poisson_binom"), reason="SciPy 1.15")
 
 POLICIES = [*default_policies(), fb.PDBwK(1, known_time=True, ties="random"), fb.UcbBwK(1)]
 GENERAL_POLICIES = [policy for policy in POLICIES if not policy._buys_only]

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import fastbwk as fb
-from tests.support import assert_same_bits, python
+from tests.support import assert_same_bits, needs_poisson_binom, python
 
 SMALL = "--budget 30 --horizon 300 --instances 20 --seed 1"
 
@@ -34,7 +34,12 @@ def test_python_dash_m():
         ("--prices 0.1:0.3:0.1", stats.uniform(), [0.1, 0.2, 0.3]),
         ("--prices 0.5,1,2", stats.uniform(), [0.5, 1, 2]),
         ("--values lognorm(2) --prices auto", stats.lognorm(2), "auto"),
-        ("--values poisson_binom([.5,.5]) --prices 2", stats.poisson_binom([0.5, 0.5]), [1, 2]),
+        pytest.param(
+            "--values poisson_binom([.5,.5]) --prices 2",
+            stats.binom(2, 0.5),
+            [1, 2],
+            marks=needs_poisson_binom,
+        ),
         ("--prices paper", stats.uniform(), None),
     ],
 )

@@ -213,3 +213,14 @@ def test_every_instruction_set_and_number_of_lanes_gives_the_same_bits():
     assert native == python(
         BITS, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma", FASTBWK_LANES=24 - WIDTH
     )
+
+
+def test_asv_can_import_every_benchmark_with_only_the_packages_own_dependencies():
+    code = """
+        import importlib, pkgutil, sys
+        sys.modules.update(dict.fromkeys(["pytest", "hypothesis", "distributed", "jax", "tests"]))
+        import benchmarks
+        found = [each.name for each in pkgutil.walk_packages(benchmarks.__path__, "benchmarks.")]
+        print(*(importlib.import_module(name).__name__ for name in found))
+    """
+    assert "benchmarks.suite" in python(code, cwd=ROOT).split()

@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.stats._distr_params import distcont, distdiscrete
 
 import fastbwk as fb
+from tests.support import needs_poisson_binom
 
 F = np.float32
 
@@ -90,6 +91,7 @@ def test_every_continuous_law():
         assert law.dist.name in repr(problem)
 
 
+@needs_poisson_binom
 def test_a_law_with_a_list_of_parameters_prints_and_saves(tmp_path):
     problem = fb.Procurement(stats.poisson_binom([0.5, 0.5]), 9, 9, [1])
     fb.simulate(problem, fb.FixedArm(0), 2, seed=0).save(tmp_path / "a.npz")
