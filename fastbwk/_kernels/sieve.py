@@ -15,6 +15,7 @@ from fastbwk._simd.compiling import step
 from fastbwk._simd.lanes import (
     WIDTH,
     Lanes,
+    anywhere,
     count_bits,
     fma,
     lane_bits,
@@ -42,6 +43,8 @@ from fastbwk._simd.tables import Table, load_run, of_lane
 # Those outside are lowered, so only rounding can put a rough score above the true one.
 _LEAST_ROUGH, _MOST_ROUGH = 2.0**-60, 2.0**60
 _MOST_RUNS, _REST = 16, 32
+# A slack resource's weight dwindles. At this share of the last score, floors do without it.
+_SLIGHT = 2.0**-23
 
 
 @step
@@ -73,36 +76,41 @@ class Sieve(NamedTuple):
     score: Table  # the chosen arm's
     rough: Table  # (resource, cell): a row of 64 cells holds an arm of each run
     cell_of: Table  # each arm
+    cell: Table  # the chosen arm's
     stale: Table  # whether the rough ratios must be made afresh
     rough_weights: Table  # over the heaviest
+    sifted: Table  # shared: the resources that this round's floors count
     bound: Table
     runs: Table  # as bits, those that are left to search
     rest: Table  # rounds left in which to search every arm
     margin: float  # 1 + more than the relative error of a rough score
 
     def select(self, arm: int) -> None:
-        self.chosen[...] = arm
+        self.chosen[...], self.cell[...] = arm, self.cell_of[arm]
 
     def rescore(self, resource: int, ratio: Lanes) -> None:
         self.ratios[resource, self.chosen] = ratio
-        self.rough[resource, self.cell_of[self.chosen]] = _roughly(ratio)
+        self.rough[resource, self.cell] = _roughly(ratio)
 
     def find_least(self, weights: Table, now: Now) -> tuple[Lanes, Lanes]:
         heaviest = spread(1.0)
         for resource in range(now.resources):
             heaviest = maximum(weights[resource], heaviest)
         scale = 1.0 / heaviest
+        weighty = 0
         for resource in range(now.resources):
             self.rough_weights[resource] = _roughly(weights[resource] * scale)
+            self.sifted[weighty] = resource
+            weighty += anywhere(now.active & (weights[resource] > _SLIGHT * self.score[...]))
         self.rough_weights[now.resources] = _roughly(scale)
 
         lanes = lane_bits(now.active & (self.rest[...] == 0))
-        while lanes:
-            lane = lowest_bit(lanes)
-            lanes &= lanes - 1
-            if of_lane(self.stale, lane)[...]:
-                self._copy_roughly(lane)
-            self._sift(lane, now.resources)
+        for turn in range(WIDTH):  # to and fro: the last lanes sifted are still in the cache
+            lane = WIDTH - 1 - turn if now.round & 1 else turn
+            if (lanes >> lane) & 1:
+                if of_lane(self.stale, lane)[...]:
+                    self._copy_roughly(lane)
+                self._sift(lane, now.resources, weighty)
 
         lanes = lane_bits(now.active)
         while lanes:
@@ -119,15 +127,17 @@ class Sieve(NamedTuple):
             if not settled:
                 arm, score = self._search_all(own, lane, now.resources)
             of_lane(self.chosen, lane)[...], of_lane(self.score, lane)[...] = arm, score
+        self.cell[...] = self.cell_of[self.chosen]
         return self.chosen[...], self.score[...]
 
-    def _sift(self, lane: int, resources: int) -> None:
+    def _sift(self, lane: int, resources: int, weighty: int) -> None:
         """Keep the runs whose floor is within a bound, just above the lowest floor."""
         rough, weights = of_lane(self.rough, lane), of_lane(self.rough_weights, lane)
         floors = spread_singles(np.inf)
         for row in range(rough.shape[1] // SINGLES):
             scores = weights[resources] * load_singles(rough, (resources, row * SINGLES))
-            for resource in range(resources):
+            for entry in range(weighty):
+                resource = self.sifted[entry]
                 scores = scores + weights[resource] * load_singles(rough, (resource, row * SINGLES))
             floors = lesser(scores, floors)
         bound = least_single(floors) * np.float32(self.margin * self.margin)
@@ -184,8 +194,10 @@ def open_sieve(groups: int, arms: int, resources: int) -> Sieve:
         score=across(groups),
         rough=within(groups, resources + 1, length * SINGLES, fill=SINGLE),
         cell_of=place * SINGLES + run,
+        cell=across(groups, fill=0),
         stale=across(groups, fill=1),
         rough_weights=within(groups, resources // 2 * 2 + 2, fill=SINGLE),
+        sifted=np.zeros(resources, np.int64),
         bound=across(groups),
         runs=across(groups, fill=0),
         rest=across(groups, fill=0),

@@ -42,6 +42,7 @@ class Tournament(NamedTuple):
     winners: Table
     ranges: Table  # (low and high, heat), padded
     safe: Table  # (low and high): a range within all of those
+    due: Table  # shared: heat·WIDTH + lane, of each heat to run in this round
 
     def select(self, arm: int) -> None:
         self.chosen[...] = arm
@@ -55,35 +56,43 @@ class Tournament(NamedTuple):
         of_lane(self.safe, lane)[_LOW] = np.inf
 
     def find_least(self, weights: Table, now: Now) -> tuple[Lanes, Lanes]:
-        lanes = lane_bits(now.active)
+        # Listed first and run in one loop, heats overlap, and none waits on a wrong guess.
+        count, lanes = 0, lane_bits(now.active)
+        for lane in range(WIDTH):
+            self.due[count] = of_lane(self.chosen, lane)[...] // WIDTH * WIDTH + lane
+            count += (lanes >> lane) & 1
+        lanes &= lane_bits(_outside(weights[0], self.safe[_LOW], self.safe[_HIGH]))
         while lanes:
             lane = lowest_bit(lanes)
             lanes &= lanes - 1
-            heat = of_lane(self.chosen, lane)[...] // WIDTH
+            count = self._list_lapsed(count, lane, of_lane(weights, lane)[0])
+        for entry in range(count):
+            heat, lane = self.due[entry] // WIDTH, self.due[entry] % WIDTH
             self._run_heat(heat, lane, of_lane(weights, lane)[0])
-        lanes = lane_bits(now.active & _outside(weights[0], self.safe[_LOW], self.safe[_HIGH]))
-        while lanes:
-            lane = lowest_bit(lanes)
-            lanes &= lanes - 1
-            self._run_lapsed_heats(lane, of_lane(weights, lane)[0])
+        for entry in range(count):
+            self._find_range(self.due[entry] // WIDTH, self.due[entry] % WIDTH)
         _, best = self.final.find_least(weights, with_one_resource(now))
         self.chosen[...] = self.winners[self.final.chosen]
         return self.chosen[...], best
 
-    def _run_lapsed_heats(self, lane: int, weight: float) -> None:
+    def _list_lapsed(self, count: int, lane: int, weight: float) -> int:
+        """Add the heats whose range the weight has left, and make `safe` that of the others."""
         ranges, safe = of_lane(self.ranges, lane), of_lane(self.safe, lane)
-        low, high, safe[_LOW], safe[_HIGH] = spread(0.0), spread(np.inf), 0.0, np.inf
+        low, high = spread(0.0), spread(np.inf)
         for first in range(0, ranges.shape[1], WIDTH):
             lows, highs = load_run(ranges, (_LOW, first)), load_run(ranges, (_HIGH, first))
             lapsed = _outside(spread(weight), lows, highs)
             low = maximum(where(lapsed, 0.0, lows), low)
             high = minimum(where(lapsed, np.inf, highs), high)
             heats = lane_bits(lapsed)
-            while heats:
-                self._run_heat(first + lowest_bit(heats), lane, weight)
+            while True:  # the first is written even if there is none, which saves a branch
+                self.due[count] = (first + lowest_bit(heats | 1 << WIDTH)) * WIDTH + lane
+                count += heats != 0
                 heats &= heats - 1
-        safe[_LOW] = max(-least(0.0 - low), safe[_LOW])
-        safe[_HIGH] = min(least(high), safe[_HIGH])
+                if not heats:
+                    break
+        safe[_LOW], safe[_HIGH] = -least(0.0 - low), least(high)
+        return count
 
     def _run_heat(self, heat: int, lane: int, weight: float) -> None:
         """One instance's heat, with its arms as lanes."""
@@ -93,10 +102,17 @@ class Tournament(NamedTuple):
         scores = fma(weight, slopes, intercepts)
         place = lowest_bit(lane_bits(scores == least(scores)))
         slope, intercept = ratios[_SLOPE, first + place], ratios[_INTERCEPT, first + place]
-        final, ranges = of_lane(self.final.ratios, lane), of_lane(self.ranges, lane)
+        final = of_lane(self.final.ratios, lane)
         final[_SLOPE, heat], final[_INTERCEPT, heat] = slope, intercept
         of_lane(self.winners, lane)[heat] = first + place
 
+    def _find_range(self, heat: int, lane: int) -> None:
+        ratios, first = of_lane(self.ratios, lane), heat * WIDTH
+        slopes = load_run(ratios, (_SLOPE, first))
+        intercepts = load_run(ratios, (_INTERCEPT, first))
+        final, ranges = of_lane(self.final.ratios, lane), of_lane(self.ranges, lane)
+        slope, intercept = final[_SLOPE, heat], final[_INTERCEPT, heat]
+        place = of_lane(self.winners, lane)[heat] - first
         low, high = 0.0, np.inf
         if anywhere(slopes > 0.0):
             # An earlier arm wins ties, so it must trail by more than rounding could hide.
@@ -130,4 +146,5 @@ def open_tournament(groups: int, arms: int) -> Tournament:
         winners=across(groups, heats, fill=0),
         ranges=ranges,
         safe=across(groups, 2, fill=np.inf),
+        due=np.zeros((heats + 1) * WIDTH + 1, np.int64),
     )

@@ -23,6 +23,11 @@ def _has_avx512() -> bool:
     return "+avx512f" in features.split(",")
 
 
+def _is_recent_zen() -> bool:
+    name = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+    return name.startswith("znver") and name not in ("znver1", "znver2")
+
+
 def _width() -> int:
     asked = os.environ.get("FASTBWK_LANES")
     if asked and asked not in _WIDTHS:
@@ -33,3 +38,5 @@ def _width() -> int:
 WIDTH = _width()
 FOR_AVX512 = WIDTH == 16
 """Whether to take the steps that suit it. They are right anywhere, so any machine can test them."""
+QUICK_COMPARES = FOR_AVX512 or _is_recent_zen()
+"""Whether a comparison of floats costs no more than a subtraction, among multiplications."""
