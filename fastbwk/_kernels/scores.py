@@ -19,11 +19,15 @@ from fastbwk._simd.lanes import WIDTH, Lanes, anywhere
 from fastbwk._simd.named import Named, put_rows, rows_of
 from fastbwk._simd.state import State, across, state
 from fastbwk._simd.tables import Table
+from fastbwk._simd.width import QUICK_COMPARES
 
 # With fewer arms than these, the plain scan is as quick. Work on one instance at a time gains
 # less where the scan serves more instances at once.
 SHORTLIST_ARMS = 40
-TOURNAMENT_ARMS, SIEVE_ARMS = (160, 128) if WIDTH == 8 else (256, 256)
+if WIDTH == 16:
+    TOURNAMENT_ARMS, SIEVE_ARMS = 256, 256
+else:
+    TOURNAMENT_ARMS, SIEVE_ARMS = (224, 160) if QUICK_COMPARES else (160, 128)
 
 
 @state

@@ -43,7 +43,8 @@ from fastbwk._simd.tables import Table, load_run, of_lane
 # Those outside are lowered, so only rounding can put a rough score above the true one.
 _LEAST_ROUGH, _MOST_ROUGH = 2.0**-60, 2.0**60
 _MOST_RUNS, _REST = 16, 32
-# A slack resource's weight dwindles. At this share of the last score, floors do without it.
+# A slack resource's weight dwindles. Floors do without it below this share of both the heaviest
+# weight and the last score.
 _SLIGHT = 2.0**-23
 
 
@@ -97,11 +98,11 @@ class Sieve(NamedTuple):
         for resource in range(now.resources):
             heaviest = maximum(weights[resource], heaviest)
         scale = 1.0 / heaviest
-        weighty = 0
+        weighty, slight = 0, _SLIGHT * minimum(self.score[...], heaviest)
         for resource in range(now.resources):
             self.rough_weights[resource] = _roughly(weights[resource] * scale)
             self.sifted[weighty] = resource
-            weighty += anywhere(now.active & (weights[resource] > _SLIGHT * self.score[...]))
+            weighty += anywhere(now.active & (weights[resource] > slight))
         self.rough_weights[now.resources] = _roughly(scale)
 
         lanes = lane_bits(now.active & (self.rest[...] == 0))

@@ -56,7 +56,7 @@ class Tournament(NamedTuple):
         of_lane(self.safe, lane)[_LOW] = np.inf
 
     def find_least(self, weights: Table, now: Now) -> tuple[Lanes, Lanes]:
-        # Listed first and run in one loop, heats overlap, and none waits on a wrong guess.
+        # Heats are listed first, so that the processor can work on several at once.
         count, lanes = 0, lane_bits(now.active)
         for lane in range(WIDTH):
             self.due[count] = of_lane(self.chosen, lane)[...] // WIDTH * WIDTH + lane
@@ -107,6 +107,7 @@ class Tournament(NamedTuple):
         of_lane(self.winners, lane)[heat] = first + place
 
     def _find_range(self, heat: int, lane: int) -> None:
+        """The weights at which the heat's winner still wins."""
         ratios, first = of_lane(self.ratios, lane), heat * WIDTH
         slopes = load_run(ratios, (_SLOPE, first))
         intercepts = load_run(ratios, (_INTERCEPT, first))

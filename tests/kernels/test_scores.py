@@ -158,6 +158,21 @@ def test_the_sieve_rests_only_among_ties(tied):
     assert by_instance(picks)[:, 0].tolist() == ratios.sum(axis=1).argmin(axis=1).tolist()
 
 
+@pytest.mark.parametrize("size", [1, 1e12])
+def test_a_slack_resource_is_not_sifted_but_still_decides(size):
+    rng = np.random.default_rng(0)
+    ratios = np.full((WIDTH, 3, 500), 2.0)
+    ratios[:, 0], ratios[:, 1:, ::100] = size * rng.uniform(1, 2, (WIDTH, 500)), 1.0
+    script = np.tile([[0.0, 1e6, 1e6], [2.0**-40, 1.0, 1.0]], (WIDTH, 5, 1, 1))
+    with forced("sieve"):
+        whole = scores.open_scores(1, 500, 2)
+    whole.restored({"ratios": ratios, "chosen": np.zeros(WIDTH, np.int64)})
+    picks = across(1, 5, fill=0)
+    chase(whole, across(1, 2), to_across(script), picks)
+    assert whole.search.sifted[0] == 1
+    assert by_instance(picks).tolist() == (100 * ratios[:, 0, ::100].argsort(axis=1)).tolist()
+
+
 def test_the_engine_finds_the_search_that_pays():
     def search_of(prices):
         problem = fb.Procurement(stats.uniform(), 1e4, 1e5, prices)
