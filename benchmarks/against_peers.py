@@ -5,14 +5,13 @@ python -m benchmarks.against_peers
 
 import functools
 import importlib.util
-import os
 import time
 
 import numpy as np
 
 import fastbwk as fb
 from benchmarks.peers import arrays, numba_loops, python_loop, task_of
-from benchmarks.timing import DOCS, alternate, publish
+from benchmarks.timing import DOCS, alternate, pin, publish, usable_cores
 from benchmarks.workloads import (
     TUNED,
     WORKLOADS,
@@ -97,7 +96,7 @@ def figure(cores):
     by_resources = {n: loop_costs(general(32, n), policy, 128, 2) for n in (1, 2, 4, 8, 16)}
     sizes = {n: functools.partial(rounds_of, w1, policy, n) for n in (1, 4, 16, 64, 512)}
     by_instances = {n: {"fastbwk": cost} for n, cost in in_turn(sizes).items()}
-    _pin(cores)
+    pin(cores)
     threads = {
         n: functools.partial(rounds_of, w1, policy, 1024 * n, n) for n in range(1, len(cores) + 1)
     }
@@ -126,14 +125,9 @@ def figure(cores):
     picture.savefig(DOCS / "figures/performance.png")
 
 
-def _pin(cores):
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, cores)
-
-
 if __name__ == "__main__":
-    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count())
-    _pin({min(usable)})  # or JAX would use every core
+    usable = usable_cores()
+    pin({min(usable)})  # or JAX would use every core
     loops_table()
     peers_table()
     figure(usable)

@@ -3,7 +3,8 @@
     git worktree add ../other REVISION
     python -m benchmarks.grid ../other [POLICY ...]
 
-Each side runs in its own process, in turn. It prints each cell's cost here over that there.
+Each side runs in its own process, in turn, on one core. It prints each cell's cost here over
+that there.
 """
 
 import itertools
@@ -76,6 +77,9 @@ def side(checkout):
 
 
 def compare(other, policies):
+    from benchmarks.timing import pin, usable_cores  # not at the top: the other side has its own
+
+    pin({min(usable_cores())})  # a shared machine's cores are slow at different times
     here, there, ratios = side(ROOT), side(other), {}
     for cell in cells():
         if policies and not cell[0].startswith(tuple(policies)):

@@ -33,6 +33,16 @@ def ratio(one, other, repeats=7, clock=time.perf_counter):
     return float(np.median(costs["one"] / costs["other"]))
 
 
+def usable_cores():
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count())
+
+
+def pin(cores):
+    """Keep this process, and those that it starts, to these cores, where the system can."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, cores)
+
+
 def command(*arguments, **options):
     """Run Python with these arguments, and give its output."""
     run = [sys.executable, *map(str, arguments)]
