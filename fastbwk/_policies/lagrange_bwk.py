@@ -24,13 +24,16 @@ _BLOCK, _MANY_ARMS = 16, 144
 @step
 def _draw(weights: Table, count: int, last: Lanes, quantile: Lanes) -> tuple[Lanes, Lanes]:
     """An index drawn in proportion to `count` weights and then `last`; and their total."""
-    total = last
-    for index in range(count):
+    half, total, later = count // 2, last, spread(0.0)
+    for index in range(count - half):
+        total, later = total + weights[index], later + weights[index]
+    for index in range(count - half, count):
         total += weights[index]
-    drawn, below, target = spread(0), spread(0.0), quantile * total
-    for index in range(count):
-        below += weights[index]
-        drawn += where(below <= target, 1, 0)
+    below, target = spread(0.0), quantile * total
+    drawn = where(later <= target, count % 2, 0)
+    for index in range(half):  # both halves at once, since each sum waits for the one before
+        below, later = below + weights[index], later + weights[count - half + index]
+        drawn += where(below <= target, 1, 0) + where(later <= target, 1, 0)
     return drawn, total
 
 
