@@ -41,16 +41,16 @@ def shares(policy):
 
 def publish_policies():
     problem, earned = workload("W1")[0], {}
-    rows = [["Policy", "Mean share", "Worst share", "ns a round", "Over `PDBwK()`"]]
+    rows = [["Policy", "Mean share", "Worst share", "Cost over `PDBwK()`'s"]]
     for policy in POLICIES:
         runners = {
-            name: functools.partial(rounds_of, problem, each, 128)
+            name: functools.partial(rounds_of, problem, each, 1024)
             for name, each in {"base": fb.PDBwK(), "ours": policy}.items()
         }
         costs, earned[policy] = alternate(runners, 5), shares(policy)
         ratio = np.median(costs["ours"] / costs["base"])
         figures = f"{earned[policy].mean():.1%}", f"{earned[policy].min():.1%}"
-        rows.append([f"`{policy!r}`", *figures, f"{np.median(costs['ours']):.0f}", f"{ratio:.1f}×"])
+        rows.append([f"`{policy!r}`", *figures, f"{ratio:.1f}×"])
     publish("policies.md", "policies", rows)
     return earned
 
