@@ -27,7 +27,7 @@ PEERS = [
     ("Plain Python loop", python_loop.run, 1e4),
     ("Batched NumPy", arrays.numpy_batch, 1e7),
     ("Plain Numba loop", numba_loops.plain, 2e5),
-    ("Numba loop, pulled arm only", numba_loops.pulled_only, 2e6),
+    ("Tuned Numba loop", numba_loops.pulled_only, 2e6),
 ]
 if importlib.util.find_spec("jax"):
     PEERS.append(("JAX vmap and scan", arrays.jax_scan, 2e6))
@@ -66,11 +66,15 @@ def loop_costs(problem, policy, instances, repeats=3):
 
 
 def loops_table():
-    rows = [["Workload", "fastbwk: ns a round", "Scalar Numba loop", "times fastbwk's"]]
+    rows = [
+        ["Workload", "Instances", "fastbwk: ns a round", "Scalar Numba loop", "times fastbwk's"]
+    ]
     for name in WORKLOADS:
         problem, policy, instances = workload(name)
-        ours, loop = loop_costs(problem, policy, max(16, instances // 4)).values()
-        rows.append([name, *(f"{np.median(each):,.1f}" for each in (ours, loop, loop / ours))])
+        instances = max(16, instances // 4)
+        ours, loop = loop_costs(problem, policy, instances, 7).values()
+        figures = (f"{np.median(each):,.1f}" for each in (ours, loop, loop / ours))
+        rows.append([name, str(instances), *figures])
     publish("performance.md", "loops", rows)
 
 

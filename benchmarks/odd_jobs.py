@@ -42,16 +42,17 @@ def scanning(*arguments):
 
 def searches():
     w1 = uniform(1e3, 1e4, 16)
-    cost = cpu_ratio(job(uniform(1e6, 1e7), TUNED, WIDTH), job(w1, TUNED, 512), 1)
-    yield "A round at 997 prices (B = 10⁶), over one at 16; tuned PD-BwK", f"{cost:.2f}×"
+    cost = cpu_ratio(job(uniform(1e6, 1e7), TUNED, WIDTH), job(w1, TUNED, 512), 3)
+    what = "Tuned PD-BwK on the paper's mesh of 997 prices (T = 10⁷), over 16 even ones (T = 10⁴)"
+    yield what, f"{cost:.2f}×"
     for what, problems in {
-        "even prices": [uniform(5e3, 5e4, prices) for prices in (100, 300, 1000)],
-        "random arms, with 4 resources": [general(arms, 4, 20_000) for arms in (100, 300, 1000)],
+        "even prices": [uniform(5e3, 5e4, prices) for prices in (300, 1000)],
+        "random arms, with 4 resources": [general(arms, 4, 20_000) for arms in (300, 1000)],
     }.items():
         cases = [(problem, TUNED, WIDTH) for problem in problems]
-        costs = [cpu_ratio(job(*case), functools.partial(scanning, *case), 3) for case in cases]
+        costs = [cpu_ratio(job(*case), functools.partial(scanning, *case)) for case in cases]
         shown = ", ".join(f"{cost:.2f}×" for cost in costs)
-        yield f"Tuned PD-BwK over its plain scan, at 100, 300 and 1,000 {what}", shown
+        yield f"Tuned PD-BwK over its plain scan, at 300 and 1,000 {what}", shown
 
 
 def threads():
@@ -107,8 +108,9 @@ def shapes():
         (f"{cpu_ratio(job(spread, policy, count), job(even, policy, count), 3):.2f}×"),
     )
     task = task_of(w1, policy)
-    one = cpu_ratio(job(w1, policy, 1), lambda: numba_loops.plain(task, 1)[1], 51)
-    yield "One instance of W1, over the plain Numba loop", f"{one:.2f}×"
+    for name, loop in {"plain": numba_loops.plain, "tuned": numba_loops.pulled_only}.items():
+        one = cpu_ratio(job(w1, policy, 1), lambda loop=loop: loop(task, 1)[1], 51)
+        yield f"One instance of W1, over the {name} Numba loop", f"{one:.2f}×"
     short = cpu_ratio(job(uniform(10, 100, 16), policy, 10**5), job(w1, policy, count), 3)
     yield "A round among 100,000 instances of 100 rounds, over W1", f"{short:.2f}×"
     chances = fb.additive_mesh(16) ** np.random.default_rng(0).uniform(0.5, 2, (count, 1))
@@ -208,7 +210,7 @@ def growth():
         )
 
     yield "Job", "Time", "Peak memory of the process"
-    yield "Nothing: the imports alone", *footprint("")
+    yield "Nothing: the process once warm, with SciPy and pandas", *footprint("")
     yield "16 prices, T = 1,000, tuned PD-BwK, 10,000 instances", *run(100, 16, 10_000)
     yield "Ten times the instances", *run(100, 16, 100_000)
     yield "Ten times the horizon and budget", *run(1000, 16, 10_000)

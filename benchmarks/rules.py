@@ -89,7 +89,7 @@ class LinCBwK(_Pair):
         self.compile()
 
 
-def measure(pair, repeats=3):
+def measure(pair, repeats=5):
     """CPU nanoseconds a round, of fastbwk and of the loop, once their rewards agree."""
     costs = []
     for _ in range(repeats):

@@ -106,7 +106,7 @@ class BudgetedUCB(Policy):
     - `"i"`, i-UCB of the same: r/c + se, and s = ¼.
     - `"budget"`, Budget-UCB of Xia et al. (2015):
       r/c + (se/c)·(1 + min(r + se, 1)/max(c − se, λ)), and s = √2.
-    - `"sc+"`, UCB-SC+ of Watanabe et al. (2018): (r + ac)/(c − ar), where a = √(q/(r² + c² − q))
+    - `"sc+"`, UCB-SC+, as Heyden et al. code it: (r + ac)/(c − ar), where a = √(q/(r² + c² − q))
       and q = ln(t/n)/(2n); infinite if c² < q.
     - `"bv1"`, UCB-BV1 of Ding et al. (2013): r/c + (1 + 1/λ)·f/(λ − f).
     - `"kube"`, fractional KUBE of Tran-Thanh et al. (2012): (r + sf)/c, and s = √2.
